@@ -7,6 +7,12 @@ const shared = {
   transformIgnorePatterns: ['/node_modules/(?!hyparquet)', '<rootDir>/dist/'],
 };
 
+const withServers = {
+  ...shared,
+  globalSetup: '<rootDir>/test/support/global-setup.ts',
+  globalTeardown: '<rootDir>/test/support/global-teardown.ts',
+};
+
 export default {
   testTimeout: 240_000,
   // One more than the cores that the suite is sized for, since tests of faults mostly wait.
@@ -16,12 +22,7 @@ export default {
   testSequencer: '<rootDir>/test/support/sequencer.mjs',
   projects: [
     { ...shared, displayName: 'unit', testMatch: ['<rootDir>/test/unit/**/*.test.ts'] },
-    {
-      ...shared,
-      displayName: 'integration',
-      testMatch: ['<rootDir>/test/integration/**/*.test.ts'],
-      globalSetup: '<rootDir>/test/support/global-setup.ts',
-      globalTeardown: '<rootDir>/test/support/global-teardown.ts',
-    },
+    { ...withServers, displayName: 'integration', testMatch: ['<rootDir>/test/integration/**/*.test.ts'] },
+    { ...withServers, displayName: 'systems', testMatch: ['<rootDir>/test/systems/**/*.test.ts'] },
   ],
 };

@@ -4,7 +4,7 @@ import { rmSync } from 'node:fs';
 import { formatSize } from '../src/job/units';
 import { startRun } from '../test/support/run';
 import { createProject, queryFolder, readFolder } from '../test/support/longhaul';
-import type { MariaServer } from '../test/support/mariadb';
+import type { MysqlServer } from '../test/support/mysql';
 import type { PostgresServer } from '../test/support/postgres';
 import { runProgram } from '../test/support/run-program';
 import {
@@ -83,7 +83,7 @@ async function tpch(setting: Setting): Promise<string> {
   for (const name of ['customer', 'orders'] as const) {
     const csv = await generateTable(name, setting.scale);
     await loadPostgres(postgres, name, csv);
-    await loadMariaDb(setting.sources.mariadb.server as MariaServer, name, csv);
+    await loadMariaDb(setting.sources.mariadb.server as MysqlServer, name, csv);
     rmSync(csv);
   }
   const lines = [];

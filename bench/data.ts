@@ -2,7 +2,7 @@ import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { totalmem } from 'node:os';
 import { join } from 'node:path';
 import { cachedFolder } from '../test/support/cached-folder';
-import { type MariaServer, startMariaDb } from '../test/support/mariadb';
+import { type MysqlServer, startMysql } from '../test/support/mysql';
 import { type PostgresServer, postgresProgram, startPostgres } from '../test/support/postgres';
 import { findProgram, runProgram } from '../test/support/run-program';
 import { generateTable, loadMariaDb, loadPostgres } from '../test/support/tpch';
@@ -22,7 +22,7 @@ export interface Data {
 
 /** A running server that holds the table. */
 export interface Source {
-  server: PostgresServer | MariaServer;
+  server: PostgresServer | MysqlServer;
   fingerprint: Fingerprint;
 }
 
@@ -43,9 +43,9 @@ const RECIPES: Record<Engine, Recipe> = {
     start({ scale }, copyOf) {
       // InnoDB goes around the system's file cache, so only a pool that holds the table keeps the disk out of it.
       const pool = Math.round(Math.min(128 + 1400 * scale, totalmem() / 2 ** 20 / 3));
-      return startMariaDb({ durable: true, copyOf, args: [`--innodb-buffer-pool-size=${pool}M`] });
+      return startMysql({ durable: true, copyOf, args: [`--innodb-buffer-pool-size=${pool}M`] });
     },
-    load: (server, csv) => loadMariaDb(server as MariaServer, 'lineitem', csv),
+    load: (server, csv) => loadMariaDb(server as MysqlServer, 'lineitem', csv),
   },
 };
 

@@ -3,7 +3,7 @@ import { deepStrictEqual } from 'node:assert';
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { startRun } from '../test/support/run';
 import { createProject, type Project } from '../test/support/longhaul';
-import { type MariaServer, startMariaDb } from '../test/support/mariadb';
+import { type MysqlServer, startMysql } from '../test/support/mysql';
 import { type PostgresServer, startPostgres } from '../test/support/postgres';
 import { startTemporal } from '../test/support/temporal';
 import { waitFor } from '../test/support/wait-for';
@@ -48,7 +48,7 @@ const readWhere = (source: object, where: string) => ({ ...source, where, partit
 type Reading = Record<string, number>;
 
 export async function benchSoak(): Promise<string> {
-  const [postgres, mariadb, temporal] = await Promise.all([startPostgres(), startMariaDb(), startTemporal()]);
+  const [postgres, mariadb, temporal] = await Promise.all([startPostgres(), startMysql(), startTemporal()]);
   const maria = await mariadb.createDatabase();
   const project = await createProject({
     temporal: temporal.address,
@@ -90,7 +90,7 @@ async function transfer(project: Project, index: number): Promise<void> {
   deepStrictEqual([result.status, result.rowsWritten], [status, rowsWritten], JSON.stringify(result));
 }
 
-async function readAtRest(pid: number, postgres: PostgresServer, mariadb: MariaServer): Promise<Reading> {
+async function readAtRest(pid: number, postgres: PostgresServer, mariadb: MysqlServer): Promise<Reading> {
   const connections = async () => {
     const others = [
       postgres.query(

@@ -1,4 +1,4 @@
-import { startMariaDb } from '../support/mariadb';
+import { startMysql } from '../support/mysql';
 import { openLane } from './lane';
 import type { Scenario } from './scenario';
 import { runTrial, type Verdict } from './trial';
@@ -9,7 +9,7 @@ export async function runCampaign(
   parallel: number,
   onVerdict: (verdict: Verdict) => void = () => {},
 ): Promise<Verdict[]> {
-  const mariadb = startMariaDb();
+  const mariadb = startMysql();
   const waiting = [...scenarios];
   const verdicts: Verdict[] = [];
   async function serveLane() {

@@ -1,6 +1,6 @@
 import type { CliProcess } from '../support/cli-process';
 import { createProject } from '../support/longhaul';
-import type { MariaServer } from '../support/mariadb';
+import type { MysqlServer } from '../support/mysql';
 import { startPostgres } from '../support/postgres';
 import { smallDisk } from '../support/small-disk';
 import { startTcpProxy } from '../support/tcp-proxy';
@@ -16,7 +16,7 @@ async function behindProxy(database: Database & { name: string }) {
 }
 
 /** All that one run at a time needs. No fault reaches beyond it, and only MariaDB, which none stops, is shared. */
-export async function openLane(mariadb: Promise<MariaServer>) {
+export async function openLane(mariadb: Promise<MysqlServer>) {
   const [postgres, temporal] = await Promise.all([
     startPostgres({ settings: { shared_buffers: '16MB' } }),
     startTemporal({ persistent: true, lean: true, oneCore: true }),

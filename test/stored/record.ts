@@ -3,7 +3,7 @@ import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { createProject } from '../support/longhaul';
-import { startMariaDb } from '../support/mariadb';
+import { startMysql } from '../support/mysql';
 import { postgresProgram, startPostgres } from '../support/postgres';
 import { findProgram, runProgram } from '../support/run-program';
 import { tempFolder } from '../support/temp-folder';
@@ -48,7 +48,7 @@ async function record(version = ''): Promise<void> {
   const destination = newVersionFolder(FIXTURES, version, 'record-stored');
   const [postgres, mariaServer, temporal] = await Promise.all([
     startPostgres(),
-    startMariaDb(),
+    startMysql(),
     startTemporal({ lean: true }),
   ]);
   await mariaServer.query(`CREATE DATABASE ${MARIA_DATABASE}`);

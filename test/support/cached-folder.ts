@@ -11,12 +11,13 @@ const ATTEMPTS = 3;
 export async function cachedFolder(
   name: string,
   fill: (folder: string) => Promise<unknown>,
+  cache = cacheFolder(),
 ): Promise<string> {
-  const folder = join(cacheFolder(), name);
+  const folder = join(cache, name);
   const marker = join(folder, '.complete');
   if (existsSync(marker)) return folder;
 
-  await mkdir(cacheFolder(), { recursive: true });
+  await mkdir(cache, { recursive: true });
   const release = await lock(folder, {
     realpath: false,
     stale: 30_000,

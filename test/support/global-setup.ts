@@ -1,4 +1,4 @@
-import { startMariaDb } from './mariadb';
+import { startMysql } from './mysql';
 import { startPostgres } from './postgres';
 import { SERVER_NAMES, type ServerName, serverVariable } from './shared-servers';
 import type { ServerControls } from './supervised';
@@ -19,7 +19,7 @@ async function startForEach(name: ServerName, workers: number, start: () => Prom
 
 const STARTERS: Record<ServerName, (workers: number) => Promise<ServerControls[]>> = {
   postgres: (workers) => startForEach('postgres', workers, startPostgres),
-  mariadb: (workers) => startForEach('mariadb', workers, startMariaDb),
+  mysql: (workers) => startForEach('mysql', workers, startMysql),
   async temporal() {
     const server = await startTemporal({ lean: true, oneCore: true });
     process.env[serverVariable('temporal')] = server.address;

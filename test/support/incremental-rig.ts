@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { createProject, type Project, readFolder } from './longhaul';
-import { createMariaDatabase, type MariaDatabase } from './mariadb';
+import { createMysqlDatabase, type MysqlDatabase } from './mysql';
 import { createPostgresDatabase, type PostgresDatabase } from './postgres';
 import { startRun } from './run';
 
@@ -21,9 +21,9 @@ export function uniqueName() {
 export function useRig(
   more: (rig: Record<Engine, { url: string }>) => Promise<Record<string, string>> = async () => ({}),
 ) {
-  const rig = {} as { pg: PostgresDatabase; maria: MariaDatabase; project: Project };
+  const rig = {} as { pg: PostgresDatabase; maria: MysqlDatabase; project: Project };
   beforeAll(async () => {
-    [rig.pg, rig.maria] = await Promise.all([createPostgresDatabase(), createMariaDatabase()]);
+    [rig.pg, rig.maria] = await Promise.all([createPostgresDatabase(), createMysqlDatabase()]);
     rig.project = await createProject({
       connections: { pg: rig.pg.url, maria: rig.maria.url, ...(await more(rig)) },
     });

@@ -7,7 +7,7 @@ import type { Claim, Delivery, LoadUnit, RejectedRow, Target } from '../../src/c
 import type { TargetSpec } from '../../src/job/job';
 import { type Fault, isTransferError } from '../../src/policy/transfer-error';
 import { batchOf, type Row } from './batches';
-import { createMariaDatabase } from './mariadb';
+import { createMysqlDatabase } from './mysql';
 import { createPostgresDatabase } from './postgres';
 
 export const ENGINES = ['postgres', 'mysql'] as const;
@@ -46,7 +46,7 @@ export class Warehouse {
   async open() {
     this.database = await (this.engine === 'postgres'
       ? createPostgresDatabase()
-      : createMariaDatabase('CHARACTER SET utf8mb4'));
+      : createMysqlDatabase('CHARACTER SET utf8mb4'));
     this.target = targetAt(this.engine, this.database.url);
   }
 

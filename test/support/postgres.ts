@@ -3,9 +3,11 @@ import { appendFileSync, copyFileSync, existsSync, readdirSync, realpathSync, wr
 import { dirname, join } from 'node:path';
 import { Client } from 'pg';
 import { type Certificate, certificateFor, type TlsOption } from './certificates';
+import { condaPrograms } from './conda';
 import { freePort } from './free-port';
 import { findProgram, runProgram } from './run-program';
 import { giveToServerUser, serverUser } from './server-user';
+import { POSTGRES_PACKAGES, POSTGRES_VERSION, type PostgresVersion } from './server-versions';
 import { sharedServer } from './shared-servers';
 import { type ServerControls, startServer } from './supervised';
 import { tempFolder } from './temp-folder';
@@ -33,6 +35,8 @@ export interface PostgresDatabase {
 }
 
 export interface PostgresOptions {
+  /** By default, the one that LONGHAUL_TEST_POSTGRES_VERSION names. */
+  version?: PostgresVersion;
   settings?: Record<string, string | number>;
   /** Offers TLS beside plain connections. */
   tls?: TlsOption;
@@ -66,7 +70,8 @@ export async function startPostgres(options: PostgresOptions = {}): Promise<Post
   else {
     writeFileSync(join(home, 'password'), PASSWORD);
     const login = ['--username', USER, '--pwfile', 'password', '--auth', 'scram-sha-256'];
-    await runTool(home, 'initdb', ['-D', 'data', ...login, '--encoding', 'UTF8', '--no-locale', '--no-sync']);
+    const init = ['-D', 'data', ...login, '--encoding', 'UTF8', '--no-locale', '--no-sync'];
+    await runTool(home, await programOf('initdb', options), init);
   }
   return serve(home, options);
 }
@@ -93,7 +98,7 @@ async function serve(home: string, options: PostgresOptions): Promise<PostgresSe
   await giveToServerUser(home);
 
   const controls = await startServer({
-    program: postgresProgram('postgres'),
+    program: await programOf('postgres', options),
     args: ['-D', dataFolder, '-p', String(port)],
     cwd: home,
     ...serverUser(),
@@ -123,7 +128,7 @@ async function serve(home: string, options: PostgresOptions): Promise<PostgresSe
         '--checkpoint=fast',
         '--no-sync',
       ];
-      await runTool(standby, 'pg_basebackup', backup);
+      await runTool(standby, await programOf('pg_basebackup', options), backup);
       return serve(standby, { ...options, tls: certificate, settings: { ...options.settings, ...settings } });
     },
   });
@@ -166,9 +171,14 @@ function access(url: string): Pick<PostgresDatabase, 'url' | 'query' | 'connect'
   return { url, query, connect };
 }
 
-async function runTool(home: string, name: string, args: string[]): Promise<void> {
+async function runTool(home: string, program: string, args: string[]): Promise<void> {
   await giveToServerUser(home);
-  await runProgram(postgresProgram(name), args, { cwd: home, ...serverUser() });
+  await runProgram(program, args, { cwd: home, ...serverUser() });
+}
+
+async function programOf(name: string, { version = POSTGRES_VERSION }: PostgresOptions): Promise<string> {
+  const packages = POSTGRES_PACKAGES[version];
+  return packages ? join(await condaPrograms(packages), name) : postgresProgram(name);
 }
 
 /** A program of the newest installed Postgres. Debian keeps them off PATH. */

@@ -1,4 +1,4 @@
-export const SERVER_NAMES = ['postgres', 'mariadb', 'temporal'] as const;
+export const SERVER_NAMES = ['postgres', 'mysql', 'temporal'] as const;
 export type ServerName = (typeof SERVER_NAMES)[number];
 
 /** Counts from 1, and is 0 outside Jest's tests. */

@@ -1,7 +1,7 @@
 // The tables of TPC-H that its queries 1, 3 and 6 read, and those queries, for the tests and the benchmark.
 import { createReadStream } from 'node:fs';
 import { dirname, join } from 'node:path';
-import type { MariaDatabase } from './mariadb';
+import type { MysqlDatabase } from './mysql';
 import { type PostgresDatabase, postgresProgram } from './postgres';
 import { pythonWith } from './python';
 import { runProgram } from './run-program';
@@ -139,7 +139,7 @@ export async function loadPostgres({ url }: { url: string }, table: TpchTable, c
   await runProgram(postgresProgram('psql'), ['-X', '-v', 'ON_ERROR_STOP=1', ...commands, url]);
 }
 
-export async function loadMariaDb(database: Pick<MariaDatabase, 'connect'>, table: TpchTable, csv: string) {
+export async function loadMariaDb(database: Pick<MysqlDatabase, 'connect'>, table: TpchTable, csv: string) {
   const { create, addKey } = statementsFor(table);
   const load = `LOAD DATA LOCAL INFILE 'rows' INTO TABLE ${table}
                 FIELDS TERMINATED BY ',' OPTIONALLY ENCLOSED BY '"' IGNORE 1 LINES`;

@@ -1,8 +1,8 @@
 import { createProject, queryFolder } from '../../support/longhaul';
-import { createMariaDatabase } from '../../support/mariadb';
+import { createMysqlDatabase } from '../../support/mysql';
 
 test("a run under a snapshot that only one worker can read serves that worker's own queue, and ends", async () => {
-  const database = await createMariaDatabase();
+  const database = await createMysqlDatabase();
   const project = await createProject({ temporal: 'none', connections: { crm: database.url } });
   try {
     await database.query('CREATE TABLE people (id int PRIMARY KEY) SELECT seq AS id FROM seq_1_to_1000');

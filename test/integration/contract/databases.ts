@@ -1,4 +1,4 @@
-import { createMariaDatabase, type MariaDatabase } from '../../support/mariadb';
+import { createMysqlDatabase, type MysqlDatabase } from '../../support/mysql';
 import { mysqlTableSql, mysqlTypes, randomMysqlRows } from '../../support/mysql-values';
 import { createPostgresDatabase, type PostgresDatabase } from '../../support/postgres';
 import { CREATE_TYPES, createRandomTable, POSTGRES_TYPES, stored } from '../../support/postgres-values';
@@ -90,7 +90,7 @@ function mysqlCell(kind: string, hex: string | null): Cell {
 }
 
 export function mariadb(): System {
-  let db: MariaDatabase;
+  let db: MysqlDatabase;
   async function read(table: string, columns: Column[]) {
     const decimals = (await db.query(`SHOW COLUMNS FROM ${table} WHERE Type LIKE 'decimal%'`)).map(
       ({ Field }) => Field,
@@ -106,7 +106,7 @@ export function mariadb(): System {
     ...TABLES,
     read,
     async open() {
-      db = await createMariaDatabase();
+      db = await createMysqlDatabase();
       return db.url;
     },
     async fill(table, holds) {

@@ -10,7 +10,7 @@ import { readJobFile } from '../../../src/client/job-file';
 import { findTemporalBinary } from '../../../src/client/temporal-binary';
 import { parseJob } from '../../../src/job/schema';
 import { parseConnectionUrl } from '../../../src/settings/connection-url';
-import { createMariaDatabase } from '../../support/mariadb';
+import { createMysqlDatabase } from '../../support/mysql';
 import { createPostgresDatabase } from '../../support/postgres';
 import { runProgram } from '../../support/run-program';
 import { tempFolder } from '../../support/temp-folder';
@@ -125,7 +125,7 @@ test('the TypeScript compiles against the built package', async () => {
 });
 
 test('the SQL for Postgres and MariaDB is free of syntax errors', async () => {
-  const [postgres, mariadb] = await Promise.all([createPostgresDatabase(), createMariaDatabase()]);
+  const [postgres, mariadb] = await Promise.all([createPostgresDatabase(), createMysqlDatabase()]);
   const statements = blocksOf('sql')
     .filter(({ page }) => /(postgres|mysql|databases|security)\.md/.test(page))
     .flatMap(({ code }) => code.replace(/--.*/g, '').split(';'))

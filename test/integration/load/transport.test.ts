@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
-import { startMariaDb } from '../../support/mariadb';
+import { startMysql } from '../../support/mysql';
 import { startPostgres } from '../../support/postgres';
 import type { Row } from '../../support/batches';
 import { faultOf, targetAt, Warehouse } from '../../support/load-harness';
 
-const servers = { postgres: startPostgres, mysql: startMariaDb };
+const servers = { postgres: startPostgres, mysql: startMysql };
 
 describe.each([
   ['postgres', ['sslmode=verify-full&sslrootcert=$ca']],

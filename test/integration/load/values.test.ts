@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import type { ColumnType, Schema } from '../../../src/columnar/schema';
 import { valueText } from '../../../src/columnar/value-text';
 import { batchOf, randomRows, type Row, SCALAR_TYPES, type Value } from '../../support/batches';
-import { type MariaServer, startMariaDb } from '../../support/mariadb';
+import { type MysqlServer, startMysql } from '../../support/mysql';
 import { column, INT, Run, targetAt, TEXT, useWarehouse, Warehouse } from '../../support/load-harness';
 
 const NESTED: ColumnType[] = [
@@ -219,9 +219,9 @@ describe.each([
 
 describe('a MySQL server that forbids LOAD DATA LOCAL, and has lax defaults', () => {
   const db = new Warehouse('mysql');
-  let server: MariaServer;
+  let server: MysqlServer;
   beforeAll(async () => {
-    server = await startMariaDb({
+    server = await startMysql({
       args: [
         '--local-infile=0',
         '--sql-mode=NO_BACKSLASH_ESCAPES,EMPTY_STRING_IS_NULL',

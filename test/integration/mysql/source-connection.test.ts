@@ -1,11 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type CertificateAuthority, createCertificateAuthority } from '../../support/certificates';
-import {
-  createMariaDatabase,
-  type MariaDatabase,
-  type MariaServer,
-  startMariaDb,
-} from '../../support/mariadb';
+import { createMysqlDatabase, type MysqlDatabase, type MysqlServer, startMysql } from '../../support/mysql';
 import {
   describeSource,
   extract,
@@ -31,13 +26,13 @@ const statusAt = async (url: string, name: string) =>
   )[0][0];
 
 describe('a server with TLS and awkward defaults', () => {
-  let server: MariaServer;
+  let server: MysqlServer;
   let authority: CertificateAuthority;
   let stranger: CertificateAuthority;
 
   beforeAll(async () => {
     [authority, stranger] = await Promise.all([createCertificateAuthority(), createCertificateAuthority()]);
-    server = await startMariaDb({
+    server = await startMysql({
       tls: await authority.issue(['localhost']),
       args: [
         '--default-time-zone=+05:30',
@@ -151,8 +146,8 @@ describe('a server with TLS and awkward defaults', () => {
 });
 
 describe('faults', () => {
-  let db: MariaDatabase;
-  beforeAll(async () => void (db = await createMariaDatabase()));
+  let db: MysqlDatabase;
+  beforeAll(async () => void (db = await createMysqlDatabase()));
   afterAll(() => db.drop());
 
   const running = () =>

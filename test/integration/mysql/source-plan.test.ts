@@ -1,7 +1,7 @@
 import type { Source } from '../../../src/connectors/source';
 import type { PartitionSpec, SourceSpec } from '../../../src/job/job';
 import type { PlannedRange } from '../../../src/policy/range';
-import { createMariaDatabase, type MariaDatabase } from '../../support/mariadb';
+import { createMysqlDatabase, type MysqlDatabase } from '../../support/mysql';
 import {
   describeSource,
   extract,
@@ -13,12 +13,12 @@ import {
   type TextRows,
 } from '../../support/mysql-source';
 
-let db: MariaDatabase;
+let db: MysqlDatabase;
 let source: Source;
 let tables = 0;
 
 beforeAll(async () => {
-  db = await createMariaDatabase('CHARACTER SET utf8mb4');
+  db = await createMysqlDatabase('CHARACTER SET utf8mb4');
   source = mysqlSource(db.url);
   await db.query(`CREATE TABLE orders (id int PRIMARY KEY, total decimal(8,2) NOT NULL, note varchar(9));
     INSERT INTO orders SELECT seq, seq / 4, IF(seq % 10, 'n', NULL) FROM seq_1_to_1000`);

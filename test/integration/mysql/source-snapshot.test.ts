@@ -1,6 +1,6 @@
 import type { Dataset, HeldSnapshot, Source } from '../../../src/connectors/source';
 import type { SourceSpec } from '../../../src/job/job';
-import { createMariaDatabase, type MariaDatabase } from '../../support/mariadb';
+import { createMysqlDatabase, type MysqlDatabase } from '../../support/mysql';
 import {
   describeSource,
   extract,
@@ -17,11 +17,11 @@ import { waitFor } from '../../support/wait-for';
 
 const BY_K = { by: 'key', column: 'k', count: 8 } as const;
 const MOVE_ROWS = 'UPDATE t SET k = 1001 - k';
-let db: MariaDatabase;
+let db: MysqlDatabase;
 let source: Source;
 
 beforeEach(async () => {
-  db = await createMariaDatabase();
+  db = await createMysqlDatabase();
   source = mysqlSource(db.url);
   await db.query(`CREATE TABLE t (id int PRIMARY KEY, k int); INSERT INTO t SELECT seq, seq FROM seq_1_to_1000;
     CREATE VIEW v AS SELECT * FROM t`);

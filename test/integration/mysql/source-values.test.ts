@@ -5,7 +5,7 @@ import { createFileWriter } from '../../../src/columnar/formats';
 import { typeName } from '../../../src/columnar/schema';
 import type { Source } from '../../../src/connectors/source';
 import type { SourceSpec } from '../../../src/job/job';
-import { createMariaDatabase, type MariaDatabase } from '../../support/mariadb';
+import { createMysqlDatabase, type MysqlDatabase } from '../../support/mysql';
 import {
   describeSource,
   faultOf,
@@ -18,12 +18,12 @@ import { mysqlTableSql, mysqlTypes, randomMysqlRows } from '../../support/mysql-
 import { runPython } from '../../support/python';
 import { tempFolder } from '../../support/temp-folder';
 
-let db: MariaDatabase;
+let db: MysqlDatabase;
 let source: Source;
 let tables = 0;
 
 beforeAll(async () => {
-  db = await createMariaDatabase('CHARACTER SET utf8mb4');
+  db = await createMysqlDatabase('CHARACTER SET utf8mb4');
   source = mysqlSource(db.url);
 });
 afterAll(async () => {

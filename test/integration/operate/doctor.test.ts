@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { freePort } from '../../support/free-port';
 import { createProject, type Project } from '../../support/longhaul';
-import { createMariaDatabase } from '../../support/mariadb';
+import { createMysqlDatabase } from '../../support/mysql';
 import { createPostgresDatabase } from '../../support/postgres';
 
 let project: Project;
@@ -25,7 +25,7 @@ test.each([
   },
   {
     engine: 'MariaDB',
-    create: createMariaDatabase,
+    create: createMysqlDatabase,
     addUser: (user: string) =>
       `CREATE USER ${user} IDENTIFIED BY 'pw-secret'; GRANT INSERT ON orders TO ${user}`,
     letRead: (user: string) => `GRANT SELECT ON * TO ${user}`,

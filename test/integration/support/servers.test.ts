@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { Client } from 'pg';
-import { createMariaDatabase } from '../../support/mariadb';
+import { createMysqlDatabase } from '../../support/mysql';
 import { startPgBouncer } from '../../support/pgbouncer';
 import { createPostgresDatabase, startPostgres } from '../../support/postgres';
 import { connectTemporal } from '../../support/temporal';
@@ -17,7 +17,7 @@ async function queryAt(url: string, sql: string) {
 
 test.each([
   ['Postgres', createPostgresDatabase],
-  ['MariaDB', createMariaDatabase],
+  ['MariaDB', createMysqlDatabase],
 ])('a fresh %s database can be dropped while a transaction is open', async (_name, create) => {
   const database = await create();
   expect(await database.query('CREATE TABLE t (a int); INSERT INTO t VALUES (7); SELECT a FROM t')).toEqual([

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createProject, type Project, queryFolder, readFolder } from '../../support/longhaul';
-import { createMariaDatabase, type MariaDatabase } from '../../support/mariadb';
+import { createMysqlDatabase, type MysqlDatabase } from '../../support/mysql';
 import { createPostgresDatabase, type PostgresDatabase } from '../../support/postgres';
 import {
   answerOfPostgres,
@@ -16,11 +16,11 @@ import { startRun } from '../../support/run';
 const EXAMPLE = join(__dirname, '../../../examples/revenue');
 
 let postgres: PostgresDatabase;
-let mariadb: MariaDatabase;
+let mariadb: MysqlDatabase;
 let project: Project;
 
 beforeAll(async () => {
-  [postgres, mariadb] = await Promise.all([createPostgresDatabase(), createMariaDatabase()]);
+  [postgres, mariadb] = await Promise.all([createPostgresDatabase(), createMysqlDatabase()]);
   project = await createProject({
     connections: { postgres: postgres.url, crm: postgres.url, mariadb: mariadb.url, shop: mariadb.url },
     env: { TZ: 'America/New_York' },

@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { createProject, type Project } from '../../support/longhaul';
-import { createMariaDatabase } from '../../support/mariadb';
+import { createMysqlDatabase } from '../../support/mysql';
 import { createPostgresDatabase } from '../../support/postgres';
 import { textOf } from '../../support/text-of';
 import { pathsBelow, startRun } from '../../support/run';
@@ -16,7 +16,7 @@ let worker: Awaited<ReturnType<Project['startWorker']>>;
 let outsideBefore: string[];
 
 beforeAll(async () => {
-  const [postgres, mariadb] = await Promise.all([createPostgresDatabase(), createMariaDatabase()]);
+  const [postgres, mariadb] = await Promise.all([createPostgresDatabase(), createMysqlDatabase()]);
   Object.assign(databases, { postgres, mariadb });
   const people = `CREATE TABLE people (id int PRIMARY KEY, name varchar(40));
     INSERT INTO people VALUES (1, '${PRIVATE} a'), (2, '${PRIVATE} b'), (3, '${PRIVATE} b');

@@ -11,7 +11,7 @@ import {
   versionsIn,
 } from '../../stored/fixtures';
 import { createProject, type Project, queryFolder, readFolder } from '../../support/longhaul';
-import { createMariaDatabase } from '../../support/mariadb';
+import { createMysqlDatabase } from '../../support/mysql';
 import { createPostgresDatabase } from '../../support/postgres';
 import { runOf } from '../../support/target-run';
 import { startRetry, startRun } from '../../support/run';
@@ -28,7 +28,7 @@ const order = (id: number) => ({
 
 async function restore(version: string) {
   const read = (file: string) => readFileSync(join(FIXTURES, version, file), 'utf8');
-  const [postgres, maria] = await Promise.all([createPostgresDatabase(), createMariaDatabase()]);
+  const [postgres, maria] = await Promise.all([createPostgresDatabase(), createMysqlDatabase()]);
   const mariadb = { query: (sql: string) => maria.query(`USE ${MARIA_DATABASE}; ${sql}`) };
   await maria.query(`DROP DATABASE IF EXISTS ${MARIA_DATABASE}; CREATE DATABASE ${MARIA_DATABASE}`);
   await Promise.all([postgres.query(read('postgres.sql')), mariadb.query(read('mariadb.sql'))]);

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { createProject, type Project } from '../../support/longhaul';
-import { createMariaDatabase, type MariaDatabase } from '../../support/mariadb';
+import { createMysqlDatabase, type MysqlDatabase } from '../../support/mysql';
 import { mysqlTableSql, mysqlTypes, randomMysqlRows } from '../../support/mysql-values';
 import { createPostgresDatabase, type PostgresDatabase } from '../../support/postgres';
 import { CREATE_TYPES, createRandomTable, POSTGRES_TYPES } from '../../support/postgres-values';
@@ -10,12 +10,12 @@ import { filesBelow } from '../../support/shop';
 import { startRun } from '../../support/run';
 
 let pg: PostgresDatabase;
-let maria: MariaDatabase;
+let maria: MysqlDatabase;
 let trap: StatementTrap;
 let project: Project;
 
 beforeAll(async () => {
-  [pg, maria] = await Promise.all([createPostgresDatabase(), createMariaDatabase()]);
+  [pg, maria] = await Promise.all([createPostgresDatabase(), createMysqlDatabase()]);
   trap = await startStatementTrap(pg.url);
   project = await createProject({ connections: { pg: pg.url, maria: maria.url, trapped: trap.url } });
   await pg.query(`${CREATE_TYPES};

@@ -21,7 +21,8 @@ const SETTINGS = [
   'lock_wait_timeout = 60',
   // Grouping takes values for equal that agree this far, by default for a third of what an index may hold.
   'max_sort_length = 65536',
-  'sort_buffer_size = GREATEST(@@sort_buffer_size, 8388608)',
+  // MySQL takes the result of GREATEST for a decimal, which this variable refuses.
+  'sort_buffer_size = CAST(GREATEST(@@sort_buffer_size, 8388608) AS UNSIGNED)',
   // Else a new TIMESTAMP column would set itself whenever its row is updated.
   'explicit_defaults_for_timestamp = 1',
 ].join(', ');

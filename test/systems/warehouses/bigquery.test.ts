@@ -6,9 +6,9 @@ import { createBigQuerySource } from '../../../src/connectors/bigquery/source';
 import { createBigQueryTarget } from '../../../src/connectors/bigquery/target/target';
 import { parseBigQueryUrl } from '../../../src/connectors/bigquery/url';
 import { startBqemulator } from '../../support/warehouse-emulators';
-import { describeContract } from './suite/contract';
-import { byId, cellsOf, connectionOf, NEVER, plain } from './suite/rig';
-import { sqlDriver } from './suite/sql-driver';
+import { describeContract } from '../../integration/contract/suite/contract';
+import { byId, cellsOf, connectionOf, NEVER, plain } from '../../integration/contract/suite/rig';
+import { sqlDriver } from '../../integration/contract/suite/sql-driver';
 import { describeWarehouse, WAREHOUSE_LACKS, withoutBookkeeping } from './warehouses';
 
 jest.mock('@google-cloud/bigquery', () =>

@@ -5,10 +5,10 @@ import { createOracleTarget } from '../../../src/connectors/oracle/target/target
 import { parseAddress } from '../../../src/connectors/oracle/url';
 import { startOracleEmulator } from '../../support/oracle';
 import { column, faultOf, INT, TEXT } from '../../support/load-harness';
-import { describeContract } from './suite/contract';
-import { connectionOf } from './suite/rig';
-import { singleQuote, sqlDriver } from './suite/sql-driver';
-import { deliver } from './suite/target-steps';
+import { describeContract } from '../../integration/contract/suite/contract';
+import { connectionOf } from '../../integration/contract/suite/rig';
+import { singleQuote, sqlDriver } from '../../integration/contract/suite/sql-driver';
+import { deliver } from '../../integration/contract/suite/target-steps';
 
 const SECONDS = 'YYYY-MM-DD HH24:MI:SS';
 const timestamp = (digits: number) => ({

@@ -5,9 +5,9 @@ import { createSnowflakeSource } from '../../../src/connectors/snowflake/source'
 import { createSnowflakeTarget } from '../../../src/connectors/snowflake/target/target';
 import { parseSnowflakeUrl } from '../../../src/connectors/snowflake/url';
 import { startFakesnow } from '../../support/warehouse-emulators';
-import { describeContract } from './suite/contract';
-import { connectionOf } from './suite/rig';
-import { sqlDriver } from './suite/sql-driver';
+import { describeContract } from '../../integration/contract/suite/contract';
+import { connectionOf } from '../../integration/contract/suite/rig';
+import { sqlDriver } from '../../integration/contract/suite/sql-driver';
 import { describeWarehouse, WAREHOUSE_LACKS, withoutBookkeeping } from './warehouses';
 
 jest.mock('snowflake-sdk', () =>

@@ -11,7 +11,7 @@ import { openStore } from '../../../src/store/open-store';
 import { randomRows, type Row, SCALAR_TYPES, type Value } from '../../support/batches';
 import { freePort } from '../../support/free-port';
 import { createProject, type Project, readFolder } from '../../support/longhaul';
-import { createMariaDatabase } from '../../support/mariadb';
+import { createMysqlDatabase } from '../../support/mysql';
 import { createPostgresDatabase } from '../../support/postgres';
 import { runPython } from '../../support/python';
 import { runProgram } from '../../support/run-program';
@@ -314,7 +314,7 @@ describe('as a submitted application', () => {
   afterAll(() => cluster.stop());
 
   test('the example gives the rows that DuckDB gives, on executors sized by the rules', async () => {
-    const [crm, shop] = await Promise.all([createPostgresDatabase(), createMariaDatabase()]);
+    const [crm, shop] = await Promise.all([createPostgresDatabase(), createMysqlDatabase()]);
     const example = (name: string) => readFileSync(join(EXAMPLE, name), 'utf8');
     await Promise.all([crm.query(example('customers.sql')), shop.query(example('orders.sql'))]);
     const name = 'é #1 = \\ revenue';

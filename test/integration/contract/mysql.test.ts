@@ -2,7 +2,7 @@ import { createPool, escape } from 'mysql2/promise';
 import { EVIDENCE } from '../../../src/connectors/mysql/evidence';
 import { createMysqlSource } from '../../../src/connectors/mysql/source';
 import { createMysqlTarget } from '../../../src/connectors/mysql/target/target';
-import { createMariaDatabase } from '../../support/mariadb';
+import { createMysqlDatabase } from '../../support/mysql';
 import { describeContract } from './suite/contract';
 import { sqlDriver } from './suite/sql-driver';
 
@@ -15,7 +15,7 @@ describeContract({
   createTarget: createMysqlTarget,
   quote,
   async open(given) {
-    const url = given ?? (await createMariaDatabase()).url;
+    const url = given ?? (await createMysqlDatabase()).url;
     const pool = createPool({ uri: url, rowsAsArray: true, dateStrings: true, supportBigNumbers: true });
     const execute = async (sql: string) => (await pool.query(sql))[0] as unknown[][];
     const sleepers = `SELECT 1 FROM information_schema.processlist WHERE state = 'User sleep' AND db = DATABASE()`;

@@ -1,4 +1,4 @@
-import type { Sample } from '../contract/suite/subject';
+import type { Sample } from '../../integration/contract/suite/subject';
 
 export const USER_TYPES = [
   'CREATE TYPE place ("Street" text, zip varint, seen set<timestamp>)',

@@ -6,9 +6,9 @@ import { parseRedshiftUrl } from '../../../src/connectors/redshift/url';
 import { createPostgresDatabase } from '../../support/postgres';
 import { faultOf, NEVER, readRows, specOf } from '../../support/postgres-source';
 import { startRun } from '../../support/run';
-import { describeContract } from './suite/contract';
-import { plain, usualRows } from './suite/rig';
-import { sqlDriver } from './suite/sql-driver';
+import { describeContract } from '../../integration/contract/suite/contract';
+import { plain, usualRows } from '../../integration/contract/suite/rig';
+import { sqlDriver } from '../../integration/contract/suite/sql-driver';
 import { describeWarehouse, WAREHOUSE_LACKS, withoutBookkeeping } from './warehouses';
 
 /** Postgres, reading backslashes in strings as Redshift does. */

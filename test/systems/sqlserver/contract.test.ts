@@ -7,9 +7,9 @@ import { createSqlServerTarget } from '../../../src/connectors/sqlserver/target/
 import { parseAddress } from '../../../src/connectors/sqlserver/url';
 import { startSqlServerEmulator } from '../../support/sqlserver';
 import { faultOf } from '../../support/load-harness';
-import { describeContract } from './suite/contract';
-import { connectionOf, NEVER, OPTIONS } from './suite/rig';
-import { singleQuote, sqlDriver } from './suite/sql-driver';
+import { describeContract } from '../../integration/contract/suite/contract';
+import { connectionOf, NEVER, OPTIONS } from '../../integration/contract/suite/rig';
+import { singleQuote, sqlDriver } from '../../integration/contract/suite/sql-driver';
 
 const quote = (name: string) => `[${name.replaceAll(']', ']]')}]`;
 const asText = (name: string) => `CAST(${name} AS varchar(41))`;

@@ -3,8 +3,8 @@ import { readFileSync } from 'node:fs';
 import { Client } from 'cassandra-driver';
 import { parseAddress } from '../../../src/connectors/cassandra/url';
 import { type Cassandra, startCassandra } from '../../support/cassandra';
-import { doubleQuote, singleQuote, sqlDriver } from '../contract/suite/sql-driver';
-import type { Driver } from '../contract/suite/subject';
+import { doubleQuote, singleQuote, sqlDriver } from '../../integration/contract/suite/sql-driver';
+import type { Driver } from '../../integration/contract/suite/subject';
 import { USER_TYPES } from './samples';
 
 export interface Keyspace extends Driver {

@@ -1,8 +1,8 @@
 import { batchOf } from '../../support/batches';
 import { column, faultOf, INT } from '../../support/load-harness';
-import { plain, type Rig, usualRows } from './suite/rig';
-import type { Driver } from './suite/subject';
-import { deliver, usualSchema } from './suite/target-steps';
+import { plain, type Rig, usualRows } from '../../integration/contract/suite/rig';
+import type { Driver } from '../../integration/contract/suite/subject';
+import { deliver, usualSchema } from '../../integration/contract/suite/target-steps';
 
 export const WAREHOUSE_LACKS = { quarantine: 'a warehouse takes or refuses a load as a whole' };
 

@@ -1,0 +1,27 @@
+/** The conda-forge packages of each Postgres. `system` is the one that the machine has. */
+export const POSTGRES_PACKAGES = {
+  system: undefined,
+  '13': ['postgresql=13.23'],
+  '18': ['postgresql=18.6', 'pgvector', 'postgis'],
+} as const;
+export type PostgresVersion = keyof typeof POSTGRES_PACKAGES;
+
+/** `mariadb` is the one that the machine has. `8.4-managed` has the settings that hosted services impose. */
+export const MYSQL_PACKAGES = {
+  mariadb: undefined,
+  '8.4': ['mysql-server=8.4.2'],
+  '8.4-managed': ['mysql-server=8.4.2'],
+} as const;
+export type MysqlVersion = keyof typeof MYSQL_PACKAGES;
+
+/** What tests get unless they ask for a version. */
+export const POSTGRES_VERSION = chosen('LONGHAUL_TEST_POSTGRES_VERSION', POSTGRES_PACKAGES, 'system');
+export const MYSQL_VERSION = chosen('LONGHAUL_TEST_MYSQL_VERSION', MYSQL_PACKAGES, 'mariadb');
+
+export const IS_MARIADB = MYSQL_VERSION === 'mariadb';
+
+function chosen<Version extends string>(variable: string, known: Record<Version, unknown>, usual: Version) {
+  const version = process.env[variable] || usual;
+  if (version in known) return version as Version;
+  throw new Error(`${variable} is "${version}". Choose from ${Object.keys(known).join(', ')}.`);
+}
