@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type CertificateAuthority, createCertificateAuthority } from '../../support/certificates';
 import { createMysqlDatabase, type MysqlDatabase, type MysqlServer, startMysql } from '../../support/mysql';
+import { series } from '../../support/mysql-series';
 import {
   describeSource,
   extract,
@@ -13,8 +14,8 @@ import {
 import { startTcpProxy } from '../../support/tcp-proxy';
 import { waitFor } from '../../support/wait-for';
 
-const ENDLESS = { query: 'SELECT seq, md5(seq) AS m FROM seq_1_to_100000000000' };
-const many = (rows: number) => ({ query: `SELECT seq, repeat('w', 200) AS w FROM seq_1_to_${rows}` });
+const ENDLESS = { query: `SELECT seq, md5(seq) AS m FROM ${series(100_000_000_000)}` };
+const many = (rows: number) => ({ query: `SELECT seq, repeat('w', 200) AS w FROM ${series(rows)}` });
 const rowsAt = (url: string, query: string) =>
   withMysqlSource(url, async (source) => readRows(source, await describeSource(source, { query })));
 const statusAt = async (url: string, name: string) =>
@@ -42,10 +43,10 @@ describe('a server with TLS and awkward defaults', () => {
         '--sql-mode=ANSI,TRADITIONAL,NO_BACKSLASH_ESCAPES,PAD_CHAR_TO_FULL_LENGTH,EMPTY_STRING_IS_NULL',
       ],
     });
-    await server.query(`SET sql_mode = '', time_zone = '+00:00';
+    await server.query(`SET sql_mode = '', time_zone = '+00:00', sql_big_selects = 1;
       CREATE TABLE t (k varchar(5) PRIMARY KEY, c char(5), at timestamp(6) NULL, wall datetime(6), z date);
       INSERT INTO t SELECT elt(seq, '', '''', '\\\\', 'a\\\\'), 'x', '2024-03-10 02:30:00.000001', '2024-03-10 02:30:00.000001',
-        '0000-00-00' FROM seq_1_to_4;
+        '0000-00-00' FROM ${series(4)};
       SET GLOBAL sql_select_limit = 2, GLOBAL autocommit = 0, GLOBAL group_concat_max_len = 4`);
   });
   afterAll(() => server.stop());
@@ -174,7 +175,7 @@ describe('faults', () => {
   });
 
   test.each([
-    ['computes', { query: 'SELECT sum(crc32(seq)) AS s FROM seq_1_to_100000000000' }],
+    ['computes', { query: `SELECT sum(crc32(seq)) AS s FROM ${series(100_000_000_000)}` }],
     ['waits for the consumer', ENDLESS],
   ])('aborting stops a query that %s', async (_, spec) => {
     await withMysqlSource(db.url, async (source) => {
@@ -221,7 +222,7 @@ describe('faults', () => {
   );
 
   test('an error after many rows is a failure, and what it quotes stays out of the reason', async () => {
-    const query = 'SELECT IF(seq < 9000, seq, seq + 18446744073709551615) AS n FROM seq_1_to_10000';
+    const query = `SELECT IF(seq < 9000, seq, seq + 18446744073709551615) AS n FROM ${series(10_000)}`;
     const fault = await faultOf(rowsAt(db.url, query));
     expect(fault).toMatchObject({ kind: 'data', code: '1690', reason: 'A value is out of range' });
     expect(fault.detail).toContain('18446744073709551615');

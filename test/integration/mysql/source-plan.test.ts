@@ -2,6 +2,7 @@ import type { Source } from '../../../src/connectors/source';
 import type { PartitionSpec, SourceSpec } from '../../../src/job/job';
 import type { PlannedRange } from '../../../src/policy/range';
 import { createMysqlDatabase, type MysqlDatabase } from '../../support/mysql';
+import { series } from '../../support/mysql-series';
 import {
   describeSource,
   extract,
@@ -21,7 +22,7 @@ beforeAll(async () => {
   db = await createMysqlDatabase('CHARACTER SET utf8mb4');
   source = mysqlSource(db.url);
   await db.query(`CREATE TABLE orders (id int PRIMARY KEY, total decimal(8,2) NOT NULL, note varchar(9));
-    INSERT INTO orders SELECT seq, seq / 4, IF(seq % 10, 'n', NULL) FROM seq_1_to_1000`);
+    INSERT INTO orders SELECT seq, seq / 4, IF(seq % 10, 'n', NULL) FROM ${series(1000)}`);
 });
 afterAll(async () => {
   await source.close();
@@ -130,7 +131,7 @@ describe('describe', () => {
     await db.query(
       'CREATE TABLE `v1.2` (`6" pipe` int, `order` int, `why?` int, `a``b` int); CREATE TABLE _longhaul_x (a int)',
     );
-    await db.query('INSERT INTO `v1.2` SELECT seq, seq, seq, seq FROM seq_1_to_9');
+    await db.query(`INSERT INTO \`v1.2\` SELECT seq, seq, seq, seq FROM ${series(9)}`);
     const { tables: all, defaultSchema } = await source.listTables!(NEVER);
     const own = all.filter(({ schema }) => schema === defaultSchema);
     expect(own.map(({ table }) => table).sort()).toEqual(['hidden', 'orders', 'v1.2']);
@@ -242,7 +243,7 @@ describe('every row arrives once', () => {
 
   test('by hash, where no column can be split on', async () => {
     await db.query(`CREATE TABLE keyless (v text, g point, e enum('small', 'large'));
-      INSERT INTO keyless SELECT seq, IF(seq % 2, point(1, 1), NULL), 'small' FROM seq_1_to_200`);
+      INSERT INTO keyless SELECT seq, IF(seq % 2, point(1, 1), NULL), 'small' FROM ${series(200)}`);
     const { rows, plan, parts } = await extract(source, { table: 'keyless' });
     expect(plan).toMatchObject({ by: 'hash', consistency: 'snapshot' });
     expect(ids(rows)).toEqual(upTo(200));
@@ -335,7 +336,7 @@ describe('a large table', () => {
       CREATE TABLE large (id bigint PRIMARY KEY, word char(8) NOT NULL, code uuid NOT NULL)
         STATS_AUTO_RECALC = 0 STATS_SAMPLE_PAGES = 65535;
       INSERT INTO large SELECT IF(seq = ${ROWS}, 1e17, seq * seq), left(md5(seq), 8),
-        concat(insert(insert(md5(seq), 13, 1, '4'), 17, 1, '8')) FROM seq_1_to_${ROWS};
+        concat(insert(insert(md5(seq), 13, 1, '4'), 17, 1, '8')) FROM ${series(ROWS)};
       ALTER TABLE large ADD KEY (word), ADD KEY (code); ANALYZE TABLE large`),
   );
 

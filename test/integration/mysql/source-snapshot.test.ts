@@ -1,6 +1,7 @@
 import type { Dataset, HeldSnapshot, Source } from '../../../src/connectors/source';
 import type { SourceSpec } from '../../../src/job/job';
 import { createMysqlDatabase, type MysqlDatabase } from '../../support/mysql';
+import { series } from '../../support/mysql-series';
 import {
   describeSource,
   extract,
@@ -23,7 +24,7 @@ let source: Source;
 beforeEach(async () => {
   db = await createMysqlDatabase();
   source = mysqlSource(db.url);
-  await db.query(`CREATE TABLE t (id int PRIMARY KEY, k int); INSERT INTO t SELECT seq, seq FROM seq_1_to_1000;
+  await db.query(`CREATE TABLE t (id int PRIMARY KEY, k int); INSERT INTO t SELECT seq, seq FROM ${series(1000)};
     CREATE VIEW v AS SELECT * FROM t`);
 });
 afterEach(async () => {
@@ -168,7 +169,7 @@ test('a read that is aborted, or whose consumer fails, leaves its session at the
   expect((await aborted).reason).toBe('Timed out');
   expect(await readUnder(held, dataset)).toHaveLength(1000);
 
-  const endless = await describeSource(source, { query: 'SELECT seq FROM seq_1_to_100000000000' });
+  const endless = await describeSource(source, { query: `SELECT seq FROM ${series(100_000_000_000)}` });
   const failing = readInto(source, endless, { snapshot }, () =>
     Promise.reject(new Error('Connection reset')),
   );

@@ -6,6 +6,7 @@ import { typeName } from '../../../src/columnar/schema';
 import type { Source } from '../../../src/connectors/source';
 import type { SourceSpec } from '../../../src/job/job';
 import { createMysqlDatabase, type MysqlDatabase } from '../../support/mysql';
+import { series } from '../../support/mysql-series';
 import {
   describeSource,
   faultOf,
@@ -317,7 +318,7 @@ describe('text', () => {
 
 describe('batches', () => {
   test('end with the row that reaches the size, and progress is told on the way', async () => {
-    const query = "SELECT seq, IF(seq <= 10000, 'a', repeat('w', 1000000)) AS v FROM seq_1_to_10040";
+    const query = `SELECT seq, IF(seq <= 10000, 'a', repeat('w', 1000000)) AS v FROM ${series(10_040)}`;
     const sizes: number[] = [];
     const counts: number[] = [];
     const request = { batchBytes: 4_000_000, onRows: (rows: number) => void counts.push(rows) };

@@ -1,10 +1,11 @@
 import { type Engine, useRig } from '../../support/incremental-rig';
+import { series } from '../../support/mysql-series';
 
 const rig = useRig();
 // Bounds must not follow the database's own time zone.
 beforeAll(() => rig.pg.query(`ALTER DATABASE ${rig.pg.name} SET TimeZone = 'Asia/Tokyo'`));
 
-const ROWS = { pg: 'generate_series(1, 400) seq', maria: 'seq_1_to_400' };
+const ROWS = { pg: 'generate_series(1, 400) seq', maria: series(400) };
 const PG_SECONDS = "timestamp '2024-01-01' + seq * interval '1 second'";
 const PG_EXTREMES = ['-infinity', '0044-03-15 BC', '12345-01-01', 'infinity'];
 

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { createProject, type Project } from '../../support/longhaul';
 import { createMysqlDatabase, type MysqlDatabase } from '../../support/mysql';
+import { series } from '../../support/mysql-series';
 import { mysqlTableSql, mysqlTypes, randomMysqlRows } from '../../support/mysql-values';
 import { createPostgresDatabase, type PostgresDatabase } from '../../support/postgres';
 import { CREATE_TYPES, createRandomTable, POSTGRES_TYPES } from '../../support/postgres-values';
@@ -89,7 +90,7 @@ test('one changed character in a million rows is found, and only its range is co
 
 test('missing, extra, doubled and swapped rows show across engines, and a repair mends them', async () => {
   await maria.query(`CREATE TABLE loose (ID decimal(12,2), note varchar(20));
-    INSERT INTO loose SELECT seq, concat('order ', seq) FROM seq_1_to_1000 WHERE seq <> 7;
+    INSERT INTO loose SELECT seq, concat('order ', seq) FROM ${series(1000)} WHERE seq <> 7;
     INSERT INTO loose VALUES (8, 'order 8'), (8, 'order 8'), (-5.5, 'low'), (5000, 'high'), (NULL, 'none');
     UPDATE loose SET note = concat('order ', 1801 - id) WHERE id IN (900, 901)`);
   const job = jobFile(ORDERS, { connection: 'maria', table: 'loose' });
