@@ -27,7 +27,7 @@ export interface FileJoiner {
 }
 
 export interface WriterOptions {
-  /** False keeps Parquet to plain and dictionary pages, for readers that lack the delta encodings. */
+  /** True allows Parquet's delta encodings, which are smaller, but which some readers refuse or misread. */
   readonly deltas?: boolean;
   /** True lets an Arrow file that is soon read and removed be larger, where that saves time. */
   readonly transient?: boolean;

@@ -78,6 +78,8 @@ export interface Prepared {
 export interface Staging {
   readonly format: FileFormat;
   readonly compression: Codec;
+  /** Whether Parquet files may use the delta encodings. */
+  readonly deltas?: boolean;
   /** Staged files are grouped into load units of about this many bytes. */
   readonly unitBytes: number;
   /** A cap on a batch's raw size, for targets that cut their output between batches. */

@@ -144,6 +144,8 @@ export interface TargetSpec {
   readonly path?: string;
   readonly format?: FileFormat;
   readonly compression?: Codec;
+  /** For Parquet. `compact` allows the delta encodings; the default is `plain`. */
+  readonly encoding?: 'plain' | 'compact';
   readonly fileSize?: number;
 }
 

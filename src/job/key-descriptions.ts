@@ -109,6 +109,7 @@ export const KEY_DESCRIPTIONS: Readonly<Record<string, string>> = {
   'target.maxBadRows': 'More rejected rows than this fail the run.',
   'target.format': 'The format of output files.',
   'target.compression': 'The codec of output files. Arrow takes none, lz4 and zstd.',
+  'target.encoding': 'With compact, Parquet files use delta encodings, which not every reader can read.',
   'target.fileSize': 'The size that files aim at, such as 128MB.',
 
   retry: 'How a step is repeated after a retryable error.',

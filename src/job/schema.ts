@@ -84,6 +84,7 @@ const target = field.section({
   maxBadRows: field.wholeNumber(0, 1_000_000_000).default(DEFAULT_MAX_BAD_ROWS),
   format: field.choice('parquet', 'arrow').optional(),
   compression: field.choice(...ARROW_CODECS, 'snappy', 'gzip').optional(),
+  encoding: field.choice('plain', 'compact').optional(),
   fileSize: field.size(2 ** 10, 2 ** 40).optional(),
 });
 
@@ -211,12 +212,15 @@ function* conflictsOfTarget({ target }: Job): Generator<string> {
   const given = (...keys: (keyof typeof target)[]): string | undefined =>
     keys.find((key) => target[key] !== undefined);
   const forDatabase = given('table', 'schema');
-  const forFiles = given('path', 'format', 'compression', 'fileSize');
+  const forFiles = given('path', 'format', 'compression', 'encoding', 'fileSize');
   if (forDatabase !== undefined && forFiles !== undefined) {
     yield `target.${forDatabase} is for a database and target.${forFiles} is for files. Remove one of them`;
   }
   if (target.format === 'arrow' && !ARROW_CODECS.some((codec) => codec === (target.compression ?? codec))) {
     yield `target.compression is ${target.compression}, which Arrow files cannot have. Use ${field.listWords(ARROW_CODECS)}`;
+  }
+  if (target.format === 'arrow' && target.encoding === 'compact') {
+    yield 'target.encoding is compact, which only Parquet files can be. Remove it';
   }
 }
 

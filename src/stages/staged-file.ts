@@ -34,7 +34,8 @@ export async function writeStagedFile(
     };
     // A target that cuts its output between batches keeps them as they are. Over a network, size counts more than time.
     const transient = staging.maxBatchBytes === undefined && store.objects === undefined;
-    const writer = createFileWriter(staging.format, schema, staging.compression, sink, { transient });
+    const { format, compression, deltas } = staging;
+    const writer = createFileWriter(format, schema, compression, sink, { transient, deltas });
     await produce((batch) => {
       facts.rows += batch.rows;
       facts.rawBytes += batchBytes(batch);

@@ -20,9 +20,14 @@ const DEFAULTS = {
   'spark.executor.extraJavaOptions': QUICK_JVM,
 };
 
+/** A Python that can import pyspark. */
+export function sparkPython(): Promise<string> {
+  return pythonWith(PYSPARK);
+}
+
 /** Spark itself, as the pyspark package carries it, fetched on first use. */
 export async function sparkHome(): Promise<string> {
-  const lib = join(await pythonWith(PYSPARK), '../../lib');
+  const lib = join(await sparkPython(), '../../lib');
   return join(lib, readdirSync(lib)[0]!, 'site-packages/pyspark');
 }
 

@@ -17,6 +17,8 @@ const DELTA_SHARE = 0.8;
 /** With fewer values, the header and padding of deltas outweigh what they save. */
 const MIN_DELTA_VALUES = 32;
 const LENGTH_BYTES = 4;
+/** A value up to this length is copied in a loop, which spares making a view of it. */
+const LOOPED_BYTES = 96;
 
 /** Writes a column chunk's values, a page at a time. */
 export interface ValueEncoder {
@@ -173,12 +175,23 @@ function writePlainVariable(
   for (let index = from; index < to; index++)
     size += LENGTH_BYTES + (ends[index] as number) - (starts[index] as number);
   out.reserve(size);
+  const { bytes: page, view } = out;
+  const source = dataViewOf(bytes);
+  let at = out.length;
   for (let index = from; index < to; index++) {
-    const value = bytes.subarray(starts[index], ends[index]);
-    out.view.setInt32(out.length, value.length, true);
-    out.length += LENGTH_BYTES;
-    out.append(value);
+    let start = starts[index] as number;
+    const end = ends[index] as number;
+    view.setInt32(at, end - start, true);
+    at += LENGTH_BYTES;
+    if (end - start > LOOPED_BYTES) {
+      page.set(bytes.subarray(start, end), at);
+      at += end - start;
+      continue;
+    }
+    for (; start + 4 <= end; start += 4, at += 4) view.setInt32(at, source.getInt32(start, true), true);
+    while (start < end) page[at++] = bytes[start++] as number;
   }
+  out.length = at;
 }
 
 /** The values of a vector lie end to end already, so a page's bytes take one copy, unless NULLs hide some. */

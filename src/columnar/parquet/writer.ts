@@ -78,7 +78,7 @@ async function readSegments(file: ByteSource): Promise<Segment[]> {
 }
 
 export const FORMAT: FormatModule = {
-  createWriter(schema, name, sink, { deltas = true }) {
+  createWriter(schema, name, sink, { deltas = false }) {
     const file = new ParquetOutput(schema, sink);
     const { output, layout } = file;
     return {

@@ -44,7 +44,8 @@ export function createEngineInput(store: Store): Target {
       const upload = await store.upload(engineInputKey(folderOf(delivery), unit.id));
       try {
         const schema = delivery.schema.map((column) => ({ ...column, type: handedOver(column.type) }));
-        const writer = createFileWriter('parquet', schema, 'snappy', upload);
+        // Only DuckDB or Spark 4 opens these files, and both read the delta encodings.
+        const writer = createFileWriter('parquet', schema, 'snappy', upload, { deltas: true });
         let rows = 0;
         for (const file of unit.files) {
           for await (const batch of file.batches()) {

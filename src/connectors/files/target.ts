@@ -58,7 +58,8 @@ class FileTarget implements Target {
     const { format, fileSize } = layoutOf(spec);
     const compression =
       spec.compression ?? (format === 'parquet' ? DEFAULT_PARQUET_CODEC : DEFAULT_ARROW_CODEC);
-    return { format, compression, unitBytes: fileSize, maxBatchBytes: Math.ceil(fileSize / 3) };
+    const deltas = spec.encoding === 'compact';
+    return { format, compression, deltas, unitBytes: fileSize, maxBatchBytes: Math.ceil(fileSize / 3) };
   }
 
   specForTable(spec: TargetSpec, table: string): TargetSpec {

@@ -33,7 +33,7 @@ export async function stage(
   let bytes = 0;
   for (const [index, rows] of parts.entries()) {
     const sink = new MemorySink();
-    const writer = createFileWriter('parquet', schema, 'snappy', sink);
+    const writer = createFileWriter('parquet', schema, 'snappy', sink, { deltas: true });
     await writer.write(batchOf(schema, rows));
     await writer.finish();
     await store.put(files[index]!, sink.bytes());

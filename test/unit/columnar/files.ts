@@ -26,9 +26,15 @@ export function scratchFolder() {
 }
 
 /** Writes all batches through one builder, as a reader does. */
-export async function fileOf(format: FileFormat, codec: Codec, schema: Schema, batches: Row[][]) {
+export async function fileOf(
+  format: FileFormat,
+  codec: Codec,
+  schema: Schema,
+  batches: Row[][],
+  deltas?: boolean,
+) {
   const sink = new MemorySink();
-  const writer = createFileWriter(format, schema, codec, sink);
+  const writer = createFileWriter(format, schema, codec, sink, { deltas });
   const builder = new BatchBuilder(schema);
   for (const rows of batches) {
     await writer.write(batchOf(schema, rows, builder));

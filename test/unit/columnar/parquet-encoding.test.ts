@@ -19,46 +19,51 @@ function noise(row: number, bits: number) {
   return BigInt.asUintN(bits, createHash('md5').update(String(row)).digest().readBigUInt64LE());
 }
 
-async function written(type: ColumnType, count: number, valueAt: (row: number) => Value) {
+async function written(type: ColumnType, count: number, valueAt: (row: number) => Value, deltas = true) {
   const schema: Schema = [{ name: 'v', type, nullable: true }];
   const rows = Array.from({ length: count }, (_, row) => [valueAt(row)]);
-  return { path: save('parquet', await fileOf('parquet', 'zstd', schema, [rows])), schema, rows };
+  return { path: save('parquet', await fileOf('parquet', 'zstd', schema, [rows], deltas)), schema, rows };
 }
 
-it('chooses an encoding to suit the values, and each reads back', async () => {
-  const cases: [string, ColumnType, (row: number) => Value][] = [
-    ['DELTA_BINARY_PACKED', INT64, (row) => BigInt(row)],
-    ['DELTA_BINARY_PACKED', INT32, (row) => 2n ** 31n - 1n - noise(row, 20)],
-    ['DELTA_BINARY_PACKED', MONEY, (row) => (row % 9 === 0 ? null : noise(row, 22) - 2n ** 21n)],
-    ['DELTA_BINARY_PACKED', UINT64, (row) => 2n ** 64n - 1n - noise(row, 30)],
-    ['DELTA_BINARY_PACKED', INT64, (row) => -(2n ** 63n) + noise(row, 49)],
-    ['PLAIN', UINT64, (row) => 2n ** 63n - 2n ** 29n + noise(row, 30)],
-    ['PLAIN', INT64, (row) => noise(row, 64) - 2n ** 63n],
-    ['PLAIN', INT32, (row) => noise(row, 29)],
-    ['RLE_DICTIONARY', MONEY, (row) => noise(row, 5) * 100n],
-    ['RLE_DICTIONARY', INT64, (row) => noise(Number(noise(row, 9)), 63)],
-    ['RLE_DICTIONARY', { kind: 'float', bits: 64 }, (row) => [0, -0, NaN][row % 3]!],
-    ['RLE_DICTIONARY', TEXT, (row) => `same head ${noise(row, 9)} same tail`],
-    [
-      'RLE_DICTIONARY',
-      TEXT,
-      (row) => ['', 'a', 'aa', 'aaa', 'a\0', '\0', 'aba', 'ab'][Number(noise(row, 3))]!,
-    ],
-    ['RLE_DICTIONARY', TEXT, (row) => (row % 100 < 3 ? String(noise(row, 2)) : 'usual')],
-    ['DELTA_LENGTH_BYTE_ARRAY', TEXT, (row) => `unique ${row}`],
-    ['DELTA_LENGTH_BYTE_ARRAY', TEXT, (row) => (row < 2100 ? 'repeats at first' : `then never: ${row}`)],
-  ];
-  const files = [];
-  for (const [, type, valueAt] of cases) files.push(await written(type, 5003, valueAt));
-  const encodings = await runPython(
-    `import json, sys, pyarrow.parquet as pq
+it.each([true, false])(
+  'chooses an encoding to suit the values, and each reads back (deltas: %s)',
+  async (deltas) => {
+    const cases: [string, ColumnType, (row: number) => Value][] = [
+      ['DELTA_BINARY_PACKED', INT64, (row) => BigInt(row)],
+      ['DELTA_BINARY_PACKED', INT32, (row) => 2n ** 31n - 1n - noise(row, 20)],
+      ['DELTA_BINARY_PACKED', MONEY, (row) => (row % 9 === 0 ? null : noise(row, 22) - 2n ** 21n)],
+      ['DELTA_BINARY_PACKED', UINT64, (row) => 2n ** 64n - 1n - noise(row, 30)],
+      ['DELTA_BINARY_PACKED', INT64, (row) => -(2n ** 63n) + noise(row, 49)],
+      ['PLAIN', UINT64, (row) => 2n ** 63n - 2n ** 29n + noise(row, 30)],
+      ['PLAIN', INT64, (row) => noise(row, 64) - 2n ** 63n],
+      ['PLAIN', INT32, (row) => noise(row, 29)],
+      ['RLE_DICTIONARY', MONEY, (row) => noise(row, 5) * 100n],
+      ['RLE_DICTIONARY', INT64, (row) => noise(Number(noise(row, 9)), 63)],
+      ['RLE_DICTIONARY', { kind: 'float', bits: 64 }, (row) => [0, -0, NaN][row % 3]!],
+      ['RLE_DICTIONARY', TEXT, (row) => `same head ${noise(row, 9)} same tail`],
+      [
+        'RLE_DICTIONARY',
+        TEXT,
+        (row) => ['', 'a', 'aa', 'aaa', 'a\0', '\0', 'aba', 'ab'][Number(noise(row, 3))]!,
+      ],
+      ['RLE_DICTIONARY', TEXT, (row) => (row % 100 < 3 ? String(noise(row, 2)) : 'usual')],
+      ['DELTA_LENGTH_BYTE_ARRAY', TEXT, (row) => `unique ${row}`],
+      ['DELTA_LENGTH_BYTE_ARRAY', TEXT, (row) => (row < 2100 ? 'repeats at first' : `then never: ${row}`)],
+    ];
+    const files = [];
+    for (const [, type, valueAt] of cases) files.push(await written(type, 5003, valueAt, deltas));
+    const encodings = await runPython(
+      `import json, sys, pyarrow.parquet as pq
 print(json.dumps([pq.read_metadata(path).row_group(0).column(0).encodings[-1] for path in sys.argv[1:]]))`,
-    ...files.map(({ path }) => path),
-  );
-  expect(encodings).toEqual(cases.map(([encoding]) => encoding));
-  await expectReadBack('pyarrow', files);
-  await expectReadBack('duckdb', files);
-});
+      ...files.map(({ path }) => path),
+    );
+    expect(encodings).toEqual(
+      cases.map(([encoding]) => (deltas ? encoding : encoding.replace(/^DELTA.*/, 'PLAIN'))),
+    );
+    await expectReadBack('pyarrow', files);
+    await expectReadBack('duckdb', files);
+  },
+);
 
 it('packs deltas of every width, in blocks of every fill', async () => {
   const files = [];
@@ -73,6 +78,7 @@ it('cuts long columns into pages, between NULLs and between lists', async () => 
   const long = (row: number) => String(noise(row, 60)).repeat(row % 50);
   const files = [
     await written(TEXT, 9001, (row) => (row % 3 === 1 || row > 8000 ? null : long(row))),
+    await written(TEXT, 9001, (row) => (row % 3 === 1 ? null : `${row}${long(row)}`), false),
     await written({ kind: 'list', item: TEXT }, 3001, (row) =>
       row % 7 === 0
         ? null

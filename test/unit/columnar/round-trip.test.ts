@@ -52,7 +52,9 @@ describe.each(['parquet', 'arrow'] as const)('%s files', (format) => {
   const codecs = CODECS[format];
 
   async function written(codec: Codec, schema: Schema, batches: Row[][]): Promise<Written> {
-    return { path: save(format, await fileOf(format, codec, schema, batches)), schema, rows: batches.flat() };
+    // Some codecs go with the delta encodings and some without, so that both kinds of page are read.
+    const bytes = await fileOf(format, codec, schema, batches, codecs.indexOf(codec) % 2 === 1);
+    return { path: save(format, bytes), schema, rows: batches.flat() };
   }
 
   async function expectReadByOthers(files: Written[]) {

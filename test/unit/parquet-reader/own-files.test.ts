@@ -13,9 +13,9 @@ import {
 } from '../../support/batches';
 import { readAll } from './read-all';
 
-async function write(schema: Schema, groups: Row[][], codec: Codec = 'none') {
+async function write(schema: Schema, groups: Row[][], codec: Codec = 'none', deltas = true) {
   const sink = new MemorySink();
-  const writer = createFileWriter('parquet', schema, codec, sink);
+  const writer = createFileWriter('parquet', schema, codec, sink, { deltas });
   for (const rows of groups) await writer.write(batchOf(schema, rows));
   await writer.finish();
   return sink.bytes();
@@ -41,9 +41,12 @@ test('any schema comes back, whatever the row groups, codec and batch size', asy
       fc.integer({ min: 1, max: 5000 }),
       async (schema, count, cut, codec, batchBytes) => {
         const rows = randomRows(schema, count, cut);
-        const read = await readAll(await write(schema, [rows.slice(0, cut), rows.slice(cut)], codec), {
-          batchBytes,
-        });
+        const read = await readAll(
+          await write(schema, [rows.slice(0, cut), rows.slice(cut)], codec, count % 2 === 0),
+          {
+            batchBytes,
+          },
+        );
         expect(read.schema).toEqual(schema);
         expect(read.rows).toEqual(rows);
       },

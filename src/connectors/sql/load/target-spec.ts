@@ -4,7 +4,7 @@ import { TransferError } from '../../../policy/transfer-error';
 import type { LoadDialect, Table } from './driver';
 import { nameProblem, OWN_PREFIX } from './names';
 
-const FILE_KEYS = ['path', 'format', 'compression', 'fileSize'] as const;
+const FILE_KEYS = ['path', 'format', 'compression', 'encoding', 'fileSize'] as const;
 
 export function badSpec(reason: string, remedy: string): TransferError {
   return new TransferError({ kind: 'job', code: 'BAD_TARGET', reason, remedy });
