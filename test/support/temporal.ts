@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { Client, Connection } from '@temporalio/client';
 import { findTemporalBinary } from '../../src/client/temporal-binary';
+import { offlineFlags } from '../../src/client/temporal-cli/server-flags';
 import { freePort } from './free-port';
 import { sharedServer } from './shared-servers';
 import { type ServerControls, startServer } from './supervised';
@@ -50,11 +51,12 @@ export async function startTemporal(options: TemporalOptions = {}): Promise<Temp
   const [port, uiPort] = [await freePort(), await freePort()];
   const address = `127.0.0.1:${port}`;
   const uiUrl = `http://127.0.0.1:${uiPort}`;
+  const program = await findTemporalBinary();
   const controls = await startServer({
-    program: await findTemporalBinary(),
+    program,
     args: [
       ...['server', 'start-dev', '--ip', '127.0.0.1', '--port', `${port}`, '--ui-port', `${uiPort}`],
-      '--ui-disable-news-fetch',
+      ...(await offlineFlags(program)),
       ...(options.persistent ? ['--db-filename', join(home, 'temporal.db')] : []),
       ...(options.lean ? LEAN_ARGUMENTS : []),
       ...Object.entries({ ...(options.lean && LEAN_CONFIG), ...options.dynamicConfig }).flatMap(

@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { SEARCH_ATTRIBUTES } from '../../policy/search-attributes';
 import { TransferError } from '../../policy/transfer-error';
 import { LOOPBACK } from '../../settings/network';
+import { offlineFlags } from '../temporal-cli/server-flags';
 import type { Ports } from './ports';
 import { identifyProcess, isRunning } from '../../settings/process-identity';
 import type { ServerRecord, StateFolder } from './state-folder';
@@ -22,7 +23,7 @@ function serverArguments(state: StateFolder, { port, uiPort }: Ports): string[] 
   return [
     ...['server', 'start-dev', '--ip', LOOPBACK, '--port', `${port}`, '--ui-port', `${uiPort}`],
     ...['--db-filename', state.database, '--sqlite-pragma', 'journal_mode=wal'],
-    ...['--ui-disable-news-fetch', '--log-level', 'error'],
+    ...['--log-level', 'error'],
     ...Object.values(SEARCH_ATTRIBUTES).flatMap((name) => ['--search-attribute', `${name}=Keyword`]),
     ...Object.entries(DYNAMIC_CONFIG).flatMap(([key, value]) => [
       '--dynamic-config-value',
@@ -34,10 +35,11 @@ function serverArguments(state: StateFolder, { port, uiPort }: Ports): string[] 
 /** Starts a server that outlives this process and its terminal's Ctrl-C, since other commands may be using it. */
 export async function spawnServer(binary: string, state: StateFolder, ports: Ports): Promise<ServerRecord> {
   const { PATH, HOME, TMPDIR, SystemRoot } = process.env;
+  const args = [...serverArguments(state, ports), ...(await offlineFlags(binary))];
   state.prepareDatabase();
   const log = openSync(state.log, 'w');
   try {
-    const child = spawn(binary, serverArguments(state, ports), {
+    const child = spawn(binary, args, {
       cwd: state.path,
       detached: true,
       windowsHide: true,

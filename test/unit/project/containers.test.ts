@@ -2,7 +2,7 @@
 import { copyFileSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'yaml';
-import { TEMPORAL_CLI_VERSION } from '../../../src/client/temporal-binary';
+import { TEMPORAL_CLI_VERSION } from '../../../src/client/temporal-cli/origins';
 import { parseJob } from '../../../src/job/schema';
 import { readSettings } from '../../../src/settings/settings';
 import { CLI_PATH } from '../../support/cli-process';
