@@ -7,7 +7,7 @@ export const OPENING_AMOUNT = 1000;
 export const DAYS = 5;
 const WRITER_PAUSE = 40;
 
-/** What Postgres and MariaDB have in common. */
+/** What Postgres, MariaDB and MySQL have in common. */
 export interface Database {
   url: string;
   query(sql: string): Promise<any[]>;

@@ -9,11 +9,11 @@ export async function runCampaign(
   parallel: number,
   onVerdict: (verdict: Verdict) => void = () => {},
 ): Promise<Verdict[]> {
-  const mariadb = startMysql();
+  const shared = { mariadb: startMysql({ version: 'mariadb' }), mysql: startMysql({ version: '8.4' }) };
   const waiting = [...scenarios];
   const verdicts: Verdict[] = [];
   async function serveLane() {
-    const lane = await openLane(mariadb);
+    const lane = await openLane(shared);
     try {
       for (let scenario; (scenario = waiting.shift());) {
         const verdict = await runTrial(lane, scenario);
@@ -28,6 +28,6 @@ export async function runCampaign(
     await Promise.all(Array.from({ length: Math.min(parallel, scenarios.length) }, serveLane));
     return verdicts;
   } finally {
-    await (await mariadb).crash();
+    await Promise.all(Object.values(shared).map(async (server) => (await server).crash()));
   }
 }

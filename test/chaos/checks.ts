@@ -2,6 +2,7 @@ import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { waitFor } from '../support/wait-for';
+import { isOwnRow } from './application';
 import { type Account, noteOf, OPENING_AMOUNT, ROWS } from './bank';
 import { type Destination, EARLIER } from './destination';
 import type { Lane } from './lane';
@@ -12,7 +13,7 @@ export function rowProblems(rows: Account[], mode: Route['mode']): string[] {
   const copied = rows.filter(({ id }) => id >= 0);
   const keys = new Set(copied.map(({ id }) => id).filter((id) => id >= 1 && id <= ROWS));
   const drift = copied.reduce((sum, { amount }) => sum + amount, 0) - ROWS * OPENING_AMOUNT;
-  const earlier = rows.filter(({ id }) => id < 0).sort((a, b) => a.id - b.id);
+  const earlier = rows.filter((row) => row.id < 0 && !isOwnRow(row)).sort((a, b) => a.id - b.id);
   return [
     keys.size < ROWS && `${ROWS - keys.size} keys are missing`,
     copied.length > keys.size && `${copied.length - keys.size} rows are too many`,
@@ -24,15 +25,16 @@ export function rowProblems(rows: Account[], mode: Route['mode']): string[] {
 }
 
 async function openTransactions({ postgres, databases }: Lane): Promise<string[]> {
-  const { source, target } = databases.mariadb;
   const found = await Promise.all([
     postgres.query(
       `SELECT query FROM pg_stat_activity
        WHERE backend_type = 'client backend' AND pid <> pg_backend_pid() AND xact_start IS NOT NULL`,
     ),
-    source.query(
-      `SELECT coalesce(info, 'idle') AS query FROM information_schema.innodb_trx
+    ...[databases.mariadb, databases.mysql].map(({ source, target }) =>
+      source.query(
+        `SELECT coalesce(info, 'idle') AS query FROM information_schema.innodb_trx
        JOIN information_schema.processlist ON id = trx_mysql_thread_id WHERE db IN ('${source.name}', '${target.name}')`,
+      ),
     ),
   ]);
   return found.flat().map(({ query }) => `an open transaction (${query.slice(0, 80)})`);

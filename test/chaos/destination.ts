@@ -36,7 +36,7 @@ function table(lane: Lane, engine: Engine, { mode }: Route, schema: string): Des
   const rows = mode === 'merge' ? [...EARLIER, ...STALE] : EARLIER;
   const create = createTableSql(`${schema}.accounts`, rows, { primaryKey: mode === 'merge' });
   return {
-    fill: () => query(`CREATE SCHEMA ${schema}; ${create}`),
+    fill: () => query(`CREATE SCHEMA ${schema}; ${create}; CREATE INDEX by_id ON ${schema}.accounts (id)`),
     async read() {
       if (!(await tables()).includes('accounts')) return undefined;
       const found = await query(`SELECT id, amount, note FROM ${schema}.accounts ORDER BY id`);

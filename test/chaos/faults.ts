@@ -60,7 +60,7 @@ function network(side: Side, longest: number, begin: (proxy: TcpProxy) => void):
   return {
     weight: 3,
     on: side,
-    suits: (stage, route) => uses(side, ['postgres', 'mariadb'], stage, route),
+    suits: (stage, route) => uses(side, ['postgres', 'mariadb', 'mysql'], stage, route),
     async inject(scene) {
       const { proxy } = scene.lane.databases[scene.route[side] as Engine][side];
       if (!(await whenFound(scene, () => proxy.connections.open))) return undefined;

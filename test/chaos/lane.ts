@@ -15,8 +15,8 @@ async function behindProxy(database: Database & { name: string }) {
   return { ...database, proxy: await startTcpProxy(database.url) };
 }
 
-/** All that one run at a time needs. No fault reaches beyond it, and only MariaDB, which none stops, is shared. */
-export async function openLane(mariadb: Promise<MysqlServer>) {
+/** All that one run at a time needs. No fault reaches beyond it, and only MariaDB and MySQL, which none stops, are shared. */
+export async function openLane(shared: Record<'mariadb' | 'mysql', Promise<MysqlServer>>) {
   const [postgres, temporal] = await Promise.all([
     startPostgres({ settings: { shared_buffers: '16MB' } }),
     startTemporal({ persistent: true, lean: true, oneCore: true }),
@@ -25,7 +25,11 @@ export async function openLane(mariadb: Promise<MysqlServer>) {
     source: await behindProxy(await server.createDatabase()),
     target: await behindProxy(await server.createDatabase()),
   });
-  const databases = { postgres: await sidesOn(postgres), mariadb: await sidesOn(await mariadb) };
+  const databases = {
+    postgres: await sidesOn(postgres),
+    mariadb: await sidesOn(await shared.mariadb),
+    mysql: await sidesOn(await shared.mysql),
+  };
   const proxies = Object.entries(databases).flatMap(([engine, sides]) =>
     Object.entries(sides).map(([side, { proxy }]) => ({ name: `${engine}-${side}`, proxy })),
   );

@@ -42,7 +42,7 @@ export function summarize(verdicts: Verdict[]): string {
     countTable('Runs', OUTCOMES, TARGETS, runs),
     countTable('Faults injected', Object.keys(FAULTS), STAGES, faults),
     `${sum(({ scenario }) => scenario.faults.length) - faults.length} more faults were drawn, but came too late or found nothing to strike. ` +
-      `The writer committed ${sum(({ commits }) => commits)} transactions. Ranges: ${ranges.join(', ')}.`,
+      `The writer committed ${sum(({ commits }) => commits)} transactions, and the application ${sum(({ targetCommits }) => targetCommits)}. Ranges: ${ranges.join(', ')}.`,
     ...verdicts.filter(({ problems }) => problems.length > 0).map(describeVerdict),
   ].join('\n\n');
 }

@@ -3,8 +3,9 @@ import { Dice } from './dice';
 import { type FaultName, FAULTS } from './faults';
 import { ACTIVITIES, STAGES } from './timeline';
 
-export type Engine = 'postgres' | 'mariadb';
-export const TARGETS = ['parquet', 'arrow', 'postgres', 'mariadb'] as const;
+export const ENGINES = ['postgres', 'mariadb', 'mysql'] as const;
+export type Engine = (typeof ENGINES)[number];
+export const TARGETS = ['parquet', 'arrow', ...ENGINES] as const;
 export type Target = (typeof TARGETS)[number];
 
 export interface Route {
@@ -40,13 +41,13 @@ const SPLITS = {
 };
 
 export function isDatabase(target: Target): target is Engine {
-  return target === 'postgres' || target === 'mariadb';
+  return target !== 'parquet' && target !== 'arrow';
 }
 
 export function drawScenario(seed: number): Scenario {
   const dice = new Dice(seed);
-  const source = dice.pick<Engine>(['postgres', 'postgres', 'mariadb']);
-  const target = dice.pick(TARGETS);
+  const source = dice.pick<Engine>(['postgres', ...ENGINES]);
+  const target = dice.pick(TARGETS, (each) => (isDatabase(each) ? 2 : 1));
   const splits = Object.keys(SPLITS) as Route['split'][];
   const route: Route = {
     seed,

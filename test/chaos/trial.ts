@@ -5,13 +5,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { waitForResult } from '../../src/client/run-result';
 import type { TransferResult } from '../../src/job/result';
+import { applicationProblems, isApplicationRow, startApplication } from './application';
 import { accounts, createTableSql, OPENING_AMOUNT, ROWS, startWriter } from './bank';
 import { leftovers, rowProblems } from './checks';
 import { type Destination, destinationOf } from './destination';
 import { Dice } from './dice';
 import { type FaultName, FAULTS } from './faults';
 import type { Lane } from './lane';
-import { jobOf, type PlannedFault, type Scenario } from './scenario';
+import { isDatabase, jobOf, type PlannedFault, type Scenario } from './scenario';
 import { type Stage, Timeline, usualTime } from './timeline';
 
 const PATIENCE = 240_000;
@@ -27,6 +28,8 @@ export interface Verdict {
   injected: { name: FaultName; stage: Stage }[];
   /** The writer's, during the run. */
   commits: number;
+  /** The application's, in the target. */
+  targetCommits: number;
   result?: TransferResult;
 }
 
@@ -80,12 +83,12 @@ async function execute(lane: Lane, verdict: Verdict, type: string, input: object
 /** Takes the job to its end, and checks the rows. Gives the run's token if it completed. */
 async function finish(lane: Lane, verdict: Verdict, destination: Destination, job: object) {
   const { scenario, problems } = verdict;
-  const before = await destination.read();
+  const readOurs = async () => (await destination.read())?.filter((row) => !isApplicationRow(row));
+  const before = await readOurs();
   const first = await execute(lane, verdict, 'transfer', job, scenario.faults);
   let { result } = first;
   if (result.error?.kind === 'resource' && verdict.injected.some(({ name }) => FAULTS[name].lasting)) {
-    if (!isDeepStrictEqual(await destination.read(), before))
-      problems.push('the failed run changed the target');
+    if (!isDeepStrictEqual(await readOurs(), before)) problems.push('the failed run changed the target');
     ({ result } = await execute(lane, verdict, 'retry', { id: first.workflowId }, []));
     verdict.outcome = 'completed by retry';
   }
@@ -109,14 +112,35 @@ export async function runTrial(lane: Lane, scenario: Scenario): Promise<Verdict>
   await source.query(`${createTableSql('accounts', accounts(1, ROWS, OPENING_AMOUNT))}; ${analyze} accounts`);
   if (scenario.mode !== 'error') await destination.fill();
 
-  const verdict: Verdict = { scenario, outcome: 'completed', problems: [], injected: [], commits: 0 };
+  const verdict: Verdict = {
+    scenario,
+    outcome: 'completed',
+    problems: [],
+    injected: [],
+    commits: 0,
+    targetCommits: 0,
+  };
   const stopWriter = startWriter(source, new Dice(`writer ${scenario.seed}`));
+  const stopApplication =
+    isDatabase(scenario.target) && scenario.mode !== 'error'
+      ? startApplication(
+          lane.databases[scenario.target].target,
+          `${name}.accounts`,
+          scenario,
+          new Dice(`application ${scenario.seed}`),
+        )
+      : undefined;
   try {
     const token = await finish(lane, verdict, destination, jobOf(scenario, name));
     verdict.commits = await stopWriter();
+    const report = await stopApplication?.();
+    if (report) {
+      verdict.targetCommits = report.commits;
+      verdict.problems.push(...applicationProblems(report, (await destination.read()) ?? [], scenario.mode));
+    }
     if (token) verdict.problems.push(...(await leftovers(lane, destination, token)));
   } catch (error) {
-    await stopWriter();
+    await Promise.all([stopWriter(), stopApplication?.()]);
     verdict.problems.push(String(error));
   }
   if (verdict.commits === 0) verdict.problems.push('the writer committed nothing');

@@ -14,6 +14,9 @@ export const MYSQL_PACKAGES = {
 } as const;
 export type MysqlVersion = keyof typeof MYSQL_PACKAGES;
 
+/** A Temporal CLI that is older than the one that we download. */
+export const OLDER_TEMPORAL_CLI = ['temporalio-cli=1.7.0'];
+
 /** What tests get unless they ask for a version. */
 export const POSTGRES_VERSION = chosen('LONGHAUL_TEST_POSTGRES_VERSION', POSTGRES_PACKAGES, 'system');
 export const MYSQL_VERSION = chosen('LONGHAUL_TEST_MYSQL_VERSION', MYSQL_PACKAGES, 'mariadb');

@@ -1,13 +1,17 @@
+import { applicationProblems } from '../../chaos/application';
 import { accounts, OPENING_AMOUNT, ROWS } from '../../chaos/bank';
 import { runCampaign } from '../../chaos/campaign';
 import { rowProblems } from '../../chaos/checks';
 import { EARLIER } from '../../chaos/destination';
 import { describeVerdict } from '../../chaos/report';
-import { drawScenario, TARGETS } from '../../chaos/scenario';
+import { drawScenario, isDatabase, TARGETS } from '../../chaos/scenario';
 
-/** The first seed for each target. */
+/** The first seed for each target. A database gets a merge, beside an application. */
 const scenarios = TARGETS.map((target) => {
-  for (let seed = 1; ; seed++) if (drawScenario(seed).target === target) return drawScenario(seed);
+  for (let seed = 1; ; seed++) {
+    const scenario = drawScenario(seed);
+    if (scenario.target === target && (!isDatabase(target) || scenario.mode === 'merge')) return scenario;
+  }
 });
 
 test('a table that keeps changing reaches every kind of target whole, under random faults', async () => {
@@ -33,5 +37,13 @@ describe('the check of a copy', () => {
     ],
   ])('finds %s', (_, rows, problem) => {
     expect(rowProblems(rows, 'overwrite')).toContain(problem);
+  });
+
+  test("finds an application's deadlocks and lost rows", () => {
+    const report = { commits: 2, deadlocks: 1, ownIds: [-1000, -1001] };
+    expect(applicationProblems(report, accounts(-1000, -1000, 0), 'merge')).toEqual([
+      'the application met 1 deadlocks',
+      "1 of the application's rows are lost",
+    ]);
   });
 });
