@@ -24,6 +24,14 @@ export interface NextCursor {
   readonly state: string;
   /** The rows build on the state that was there. If that has gone, the publish is refused. */
   readonly continues: boolean;
+  /** A target that quarantines rows calls this once it has handed them all over, and commits this state instead. */
+  readonly afterQuarantine?: () => Promise<string>;
+}
+
+/** A staged row: the index of its load unit, and its place in that unit. */
+export interface RowPlace {
+  readonly unit: number;
+  readonly row: number;
 }
 
 /** The rows with `lower <= column < upper`, where a missing bound is open, or else those with NULL there. */
@@ -47,6 +55,8 @@ export interface Delivery {
   readonly schema: Schema;
   /** The source's primary key; empty if it has none. */
   readonly primaryKey: readonly string[];
+  /** The rows are an incremental job's new ones, so the rows that are in the target will not be sent again. */
+  readonly isIncrement?: boolean;
   /** Only for `publish`. Without it, the state that is there stays for as long as the rows do. */
   readonly cursor?: NextCursor;
   /** For a database: an overwrite replaces only these rows. */
@@ -109,6 +119,7 @@ export interface LoadUnit {
 
 export interface RejectedRow {
   readonly rangeId?: string;
+  readonly place?: RowPlace;
   /** Each value as lossless text. */
   readonly values: Readonly<Record<string, string | null>>;
   readonly code: string;
@@ -144,8 +155,8 @@ export type HiddenLoad = (
       }[];
     }
 ) & {
-  /** The rows that were left out, by the index of their unit and their place in it. */
-  readonly rejected: readonly { readonly unit: number; readonly row: number }[];
+  /** The rows that were left out. */
+  readonly rejected: readonly RowPlace[];
 };
 
 /**
@@ -167,6 +178,8 @@ export interface Target {
   prepare(delivery: Delivery, claim: Claim): Promise<Prepared>;
   /** After `prepare`: the state that was last published, unless its rows have gone. */
   readCursor?(delivery: Delivery): Promise<string | undefined>;
+  /** After `prepare`: whether any row is there already. */
+  hasRows?(delivery: Delivery): Promise<boolean>;
   /** Before loading: discards anything loaded from other units than these, and returns those already loaded. */
   beginLoad(delivery: Delivery, unitIds: readonly string[]): Promise<string[]>;
   /** Puts a unit where readers cannot see it. */

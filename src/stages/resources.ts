@@ -5,7 +5,7 @@ import { Connectors, type Endpoint } from '../connectors/registry';
 import type { Dataset, Source } from '../connectors/source';
 import type { Delivery, Target } from '../connectors/target';
 import type { Job, TransformLimits, TransformSpec } from '../job/job';
-import { deliveredSpec } from '../policy/incremental/delivered-spec';
+import { deliveredSpec, isIncremental } from '../policy/incremental/delivered-spec';
 import { STORE } from '../policy/route';
 import type { Settings } from '../settings/settings';
 import type { Document } from '../store/documents';
@@ -148,6 +148,7 @@ export class TableContext {
     return {
       token: this.records.run.token,
       spec,
+      isIncrement: isIncremental(this.run.job) && !this.run.job.fullRefresh,
       schema: leftOut ? schema.filter(({ name }) => !leftOut.columns.includes(name)) : schema,
       // A merge that is refreshed in full may be the one to make the table.
       primaryKey: this.run.job.fullRefresh && primaryKey.length === 0 ? (spec.key ?? []) : primaryKey,

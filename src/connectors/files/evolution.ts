@@ -3,6 +3,7 @@ import { type Column, type ColumnType, type Schema, typeName } from '../../colum
 import { DEFAULT_SCHEMA_POLICY } from '../../job/defaults';
 import { type Capacity, decimalCapacity, holds, integerCapacity } from '../../policy/capacity';
 import { TransferError } from '../../policy/transfer-error';
+import { EARLIER_ROWS_HOLD_NULL } from '../continuity';
 import type { Delivery } from '../target';
 
 export interface Evolved {
@@ -41,7 +42,7 @@ export function cannotAppend(location: string, difference: string): TransferErro
 export function evolveSchema(
   location: string,
   existing: Schema,
-  { spec, schema: incoming }: Delivery,
+  { spec, schema: incoming, isIncrement }: Delivery,
 ): Evolved {
   const { onSchemaChange: policy = DEFAULT_SCHEMA_POLICY } = spec;
   const added = incoming.filter(({ name }) => !existing.some((column) => column.name === name));
@@ -77,7 +78,8 @@ export function evolveSchema(
     warnings.push(...names.map((name) => `${location} has no column "${name}", so it is left out.`));
     return { schema: kept, leftOut: names, warnings };
   }
-  warnings.push(...names.map((name) => `Column "${name}" is added. Earlier files lack it.`));
+  const advice = isIncrement ? ` ${EARLIER_ROWS_HOLD_NULL}` : '';
+  warnings.push(...names.map((name) => `Column "${name}" is added. Earlier files lack it.${advice}`));
   return {
     schema: [...kept, ...added.map((column) => ({ ...column, nullable: true }))],
     leftOut: [],

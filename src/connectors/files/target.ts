@@ -113,6 +113,10 @@ class FileTarget implements Target {
     return cursor && JSON.stringify(cursor);
   }
 
+  async hasRows(delivery: Delivery): Promise<boolean> {
+    return ((await readManifest(this.#area(delivery).folder))?.rows ?? 0) > 0;
+  }
+
   /** Parts of other units are never published, and go with the work area. */
   async beginLoad(delivery: Delivery, unitIds: readonly string[]): Promise<string[]> {
     const area = this.#area(delivery);

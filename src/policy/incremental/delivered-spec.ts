@@ -1,8 +1,12 @@
 import type { Job, TargetSpec } from '../../job/job';
 
+export function isIncremental(job: Job): boolean {
+  return Object.values(job.sources).some(({ incremental }) => incremental);
+}
+
 /** How the target is to take an incremental job's rows. */
 export function deliveredSpec(job: Job, spec: TargetSpec): TargetSpec {
-  if (!Object.values(job.sources).some(({ incremental }) => incremental)) return spec;
+  if (!isIncremental(job)) return spec;
   return {
     ...spec,
     // An append keeps each version of a row, so its keys repeat.

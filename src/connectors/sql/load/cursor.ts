@@ -3,11 +3,15 @@ import { firstRows } from '../first-rows';
 import { qualify, titleOf } from './names';
 import type { Step } from './step';
 
-/** A table that was dropped, made anew or emptied has no cursor, whatever the ledger says. */
-export async function readCursor({ session, dialect, ledger }: Step): Promise<string | undefined> {
-  if (!(await session.exists(ledger.table))) return undefined;
+export async function hasRows({ session, dialect, ledger }: Step): Promise<boolean> {
+  if (!(await session.exists(ledger.table))) return false;
   const rows = await session.rows(firstRows(dialect, `SELECT 1 FROM ${qualify(dialect, ledger.table)}`, 1));
-  return rows.length === 0 ? undefined : ledger.cursor.read();
+  return rows.length > 0;
+}
+
+/** A table that was dropped, made anew or emptied has no cursor, whatever the ledger says. */
+export async function readCursor(step: Step): Promise<string | undefined> {
+  return (await hasRows(step)) ? step.ledger.cursor.read() : undefined;
 }
 
 /** Comes before the rows move. If a rename then commits it early, it counts for nothing until the table is there. */
@@ -21,4 +25,10 @@ export async function commitCursor(step: Step, isNewTable: boolean): Promise<voi
   const current = cursor.continues ? await readCursor(step) : undefined;
   if (cursor.continues && current === undefined) throw cursorGone(titleOf(ledger.table));
   if (current !== cursor.state) await ledger.cursor.write(cursor.state);
+}
+
+/** Adds the rows that this publish has quarantined to the state, in the same transaction as `commitCursor`. */
+export async function commitQuarantined({ ledger, delivery: { cursor } }: Step): Promise<void> {
+  const state = await cursor?.afterQuarantine?.();
+  if (state !== undefined && state !== cursor?.state) await ledger.cursor.write(state);
 }

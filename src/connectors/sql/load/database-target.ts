@@ -11,7 +11,7 @@ import type {
   Staging,
   Target,
 } from '../../target';
-import { readCursor } from './cursor';
+import { hasRows, readCursor } from './cursor';
 import type { LoadDriver } from './driver';
 import { Ledger } from './ledger';
 import { check, openLedger, prepare } from './prepare';
@@ -56,6 +56,10 @@ export class DatabaseTarget implements Target {
 
   readCursor(delivery: Delivery): Promise<string | undefined> {
     return this.step(delivery, readCursor);
+  }
+
+  hasRows(delivery: Delivery): Promise<boolean> {
+    return this.step(delivery, hasRows);
   }
 
   beginLoad(delivery: Delivery, unitIds: readonly string[]): Promise<string[]> {

@@ -4,6 +4,7 @@ import type { Constraint, ForeignKey, UniqueKey } from './driver';
 import type { Layout } from './layout';
 import { columnList, isSameTable, listed, matching, qualify, ROW_NUMBER, titleOf } from './names';
 import { tooManyBadRows } from './refusals';
+import { placeOf } from './row-numbers';
 import type { Step } from './step';
 
 export const ROWS_A_PAGE = 100;
@@ -143,7 +144,8 @@ async function takeOut(
   const texts = columns.map((column) => dialect.textOf(column)).join(', ');
   const rows = await session.rows(`SELECT ${texts} FROM ${shadow} s WHERE ${chosen} ORDER BY ${number}`);
   await session.run(`DELETE FROM ${shadow} WHERE ${chosen}`);
-  return rows.map((row) => ({
+  return rows.map((row, index) => ({
+    place: placeOf(numbers[index] as number),
     values: Object.fromEntries(columns.map(({ name }, at) => [name, row[at] ?? null])),
     code,
     reason,

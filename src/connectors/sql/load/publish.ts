@@ -2,7 +2,7 @@ import { isTransferError, TransferError } from '../../../policy/transfer-error';
 import type { Published, Target } from '../../target';
 import { firstRows } from '../first-rows';
 import { unitsMismatch } from './claims';
-import { commitCursor } from './cursor';
+import { commitCursor, commitQuarantined } from './cursor';
 import type { Marker } from './ledger';
 import { fingerprint, type Layout, planLayout } from './layout';
 import { moveRows } from './move-rows';
@@ -126,6 +126,7 @@ async function handOverRejects(
     await quarantine(page++, rows);
     offenders += rows.length;
   }
+  await commitQuarantined(step);
   return offenders;
 }
 

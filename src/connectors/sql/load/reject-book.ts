@@ -2,6 +2,7 @@ import type { RejectedRow } from '../../target';
 import { firstRows } from '../first-rows';
 import type { Books } from './books';
 import type { LoadSession } from './driver';
+import { placeOf } from './row-numbers';
 
 /** The rows that one run has set aside, kept until its publish. */
 export class RejectBook {
@@ -43,7 +44,10 @@ export class RejectBook {
       const rows = await this.session.rows(firstRows(this.books.dialect, select, size));
       if (rows.length === 0) return;
       after = Number(rows.at(-1)?.[0]);
-      yield rows.map(([, rejected]) => JSON.parse(rejected ?? '') as RejectedRow);
+      yield rows.map(([number, rejected]) => ({
+        ...(JSON.parse(rejected ?? '') as RejectedRow),
+        place: placeOf(Number(number)),
+      }));
     }
   }
 

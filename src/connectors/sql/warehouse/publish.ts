@@ -43,14 +43,14 @@ async function completePending({ session, ledger }: Step, state: State): Promise
   await ledger.record(state, pending);
 }
 
+export async function hasRows({ session, dialect, ledger }: Step): Promise<boolean> {
+  if (!(await session.exists(ledger.table))) return false;
+  return (await session.query(`SELECT 1 FROM ${dialect.qualify(ledger.table)} LIMIT 1`)).length > 0;
+}
+
 /** A table that was dropped, made anew or emptied has no cursor, whatever the ledger says. */
-export async function readCursor(
-  { session, dialect, ledger }: Step,
-  notes: Notes,
-): Promise<string | undefined> {
-  if (notes.cursor === undefined || !(await session.exists(ledger.table))) return undefined;
-  const rows = await session.query(`SELECT 1 FROM ${dialect.qualify(ledger.table)} LIMIT 1`);
-  return rows.length === 0 ? undefined : ledger.readNote(notes.cursor);
+export async function readCursor(step: Step, notes: Notes): Promise<string | undefined> {
+  return notes.cursor !== undefined && (await hasRows(step)) ? step.ledger.readNote(notes.cursor) : undefined;
 }
 
 export async function publish(step: Step, unitIds: readonly string[]): Promise<Published> {

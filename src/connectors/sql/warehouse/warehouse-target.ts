@@ -16,7 +16,7 @@ import type { WarehouseDriver } from './driver';
 import { createLanding, landUnit, unitsDigest, wholeAttempts } from './landing';
 import { Ledger } from './ledger';
 import { check, prepare } from './prepare';
-import { publish, readCursor, untilSettled } from './publish';
+import { hasRows, publish, readCursor, untilSettled } from './publish';
 import { findLoaded, findPublished } from './read-back';
 import type { Step } from './step';
 
@@ -49,6 +49,10 @@ export class WarehouseTarget implements Target {
 
   readCursor(delivery: Delivery): Promise<string | undefined> {
     return this.#step(delivery, async (step) => readCursor(step, (await step.ledger.read()).head.notes));
+  }
+
+  hasRows(delivery: Delivery): Promise<boolean> {
+    return this.#step(delivery, hasRows);
   }
 
   beginLoad(delivery: Delivery, unitIds: readonly string[]): Promise<string[]> {
