@@ -79,7 +79,7 @@ export function createActivities(
     return (input, terms) => {
       const subject = { stage, table: input.table, part: partOf?.(input) };
       const run = resources.run(input.token);
-      return runAttempt({ run, subject, terms, onFault }, async (attempt) => {
+      return runAttempt({ resources, run, subject, terms, onFault }, async (attempt) => {
         await attendance.note(run);
         return work(resources, input, attempt, caller);
       });
@@ -92,7 +92,7 @@ export function createActivities(
     work: (input: Input, attempt: LimitedAttempt) => Promise<Result>,
   ): Activity<Input, Result> {
     return (input, terms) =>
-      runAttempt({ subject: { stage }, terms, onFault }, (attempt) => work(input, attempt));
+      runAttempt({ resources, subject: { stage }, terms, onFault }, (attempt) => work(input, attempt));
   }
 
   async function withSearchable(opening: Promise<OpenedRun | undefined>): Promise<OpenedRun | undefined> {

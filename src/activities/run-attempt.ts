@@ -1,23 +1,36 @@
 import { hostname } from 'node:os';
 import { ApplicationFailure, Context } from '@temporalio/activity';
+import { type Wait, watchWaits } from '../connectors/waits';
 import type { RetrySettings } from '../job/job';
 import { formatDuration } from '../job/units';
 import { classify } from '../policy/classify';
+import type { StepState } from '../policy/give-up';
 import { LONGEST_TIMER } from '../policy/limits';
-import { type Attempts, backoff, type Failure } from '../policy/retry';
+import { clip } from '../policy/markdown';
+import { type Attempts, backoff, type Failure, isWorthRetrying } from '../policy/retry';
+import { STORE } from '../policy/route';
 import { describeFailure, type Fault, summarizeFault } from '../policy/transfer-error';
 import type { Attempt } from '../stages/attempt';
 import { logAttempt, readAttempts, type Subject } from '../stages/records/attempt-log';
 import type { RunRecords } from '../stages/records/run-records';
+import type { Resources } from '../stages/resources';
+import { AttemptStatus } from './attempt-status';
 import { currentExecution } from './caller';
+import { connectionOf, withAddress } from './explain-fault';
+import { startHeartbeats } from './heartbeat';
 
-const HEARTBEAT_INTERVAL = 250;
+/**
+ * Between attempts, Temporal keeps a failure's details only if the whole failure is under 4 KB, and ours hold the
+ * reason three times. The attempt's entry in the error table has it in full.
+ */
+const RETRIED_REASON_BYTES = 600;
 
 /** What the workflow passes to every activity, beside its input. */
 export interface Terms {
   /** How long an attempt may take, in milliseconds. */
   readonly limit: number;
   readonly retry: RetrySettings;
+  readonly step?: StepState;
 }
 
 export interface Reply<Result> {
@@ -31,6 +44,7 @@ export interface LimitedAttempt extends Attempt {
 }
 
 interface Setting {
+  readonly resources: Resources;
   readonly run?: RunRecords;
   readonly subject: Subject;
   readonly terms: Terms;
@@ -43,7 +57,7 @@ interface Setting {
  * `run` is absent until the run has a place in the store.
  */
 export async function runAttempt<Result>(
-  { run, subject, terms, onFault }: Setting,
+  { resources, run, subject, terms, onFault }: Setting,
   work: (attempt: LimitedAttempt) => Promise<Result>,
 ): Promise<Reply<Result>> {
   const context = Context.current();
@@ -56,9 +70,8 @@ export async function runAttempt<Result>(
   const deadline = setTimeout(abort, Math.min(terms.limit, LONGEST_TIMER));
   context.cancellationSignal.addEventListener('abort', abort);
   if (context.cancellationSignal.aborted) abort();
-  let rows = 0;
-  // A timer would hide a hung thread, were it not for the limit, after which the pool ends such a thread.
-  const heartbeat = setInterval(() => context.heartbeat({ rows }), HEARTBEAT_INTERVAL);
+  const status = new AttemptStatus(context.info, subject.stage, terms);
+  const stopHeartbeats = startHeartbeats(context, resources.settings, () => status.heartbeat);
 
   const history = async (last?: Fault): Promise<Attempts> => {
     const logged = attempt > 1 && run ? await readAttempts(run, subject).catch(() => []) : [];
@@ -71,19 +84,28 @@ export async function runAttempt<Result>(
   };
 
   try {
-    const result = await work({
+    const limited: LimitedAttempt = {
       signal: stop.signal,
-      onRows: (count) => (rows = count),
+      onRows: (count) => (status.rows = count),
       isLast: attempt >= (retryPolicy?.maximumAttempts ?? 1),
       log: {
         info: (message, facts) => void context.log.info(message, { facts }),
         warn: (message, facts) => void context.log.warn(message, { facts }),
       },
-      liftLimit: () => clearTimeout(deadline),
-    });
+      liftLimit() {
+        clearTimeout(deadline);
+        status.isHolding = true;
+      },
+    };
+    const result = await watchWaits(
+      (wait) => (status.wait = wait),
+      () => work(limited),
+    );
     return { result, attempts: await history() };
   } catch (error) {
-    const { detail, ...fault } = faultOf(context, error, stop.signal, terms);
+    const cause = faultOf(context, error, stop.signal, terms, status.wait);
+    const connection = connectionOf(cause, terms.step?.connection ?? STORE, resources);
+    const { detail, ...fault } = withAddress(cause, connection, resources);
     const attempts = await history(fault);
     if (fault.kind !== 'shutdown') onFault(fault, subject.stage === 'extract' ? subject.part : undefined);
     if (run && fault.kind !== 'shutdown') {
@@ -97,12 +119,15 @@ export async function runAttempt<Result>(
         () => undefined,
       );
     }
-    throw toApplicationFailure({ fault, attempts, rows }, terms);
+    const isRetried = isWorthRetrying(fault.kind, terms.retry);
+    const sent = isRetried ? { ...fault, reason: clip(fault.reason, RETRIED_REASON_BYTES) } : fault;
+    const retrying = isRetried ? status.failed(sent, connection) : undefined;
+    throw toApplicationFailure({ fault: sent, attempts, rows: status.rows, retrying }, terms);
   } finally {
     clearTimeout(deadline);
     // Only an attempt this old can have been given up for dead, and so have outlived its run.
     if (Date.now() - startedAt > heartbeatTimeoutMs) await run?.removeLateWrites().catch(() => undefined);
-    clearInterval(heartbeat);
+    stopHeartbeats();
   }
 }
 
@@ -112,7 +137,13 @@ export function isShuttingDown({ cancellationSignal, cancellationDetails }: Cont
 }
 
 /** Throws if Temporal has called the attempt off, which is no failure. */
-function faultOf(context: Context, error: unknown, stopped: AbortSignal, { limit }: Terms): Fault {
+function faultOf(
+  context: Context,
+  error: unknown,
+  stopped: AbortSignal,
+  { limit }: Terms,
+  wait: Wait | undefined,
+): Fault {
   const { cancellationSignal } = context;
   if (cancellationSignal.aborted) {
     if (!isShuttingDown(context)) throw cancellationSignal.reason as Error;
@@ -126,7 +157,7 @@ function faultOf(context: Context, error: unknown, stopped: AbortSignal, { limit
     return {
       kind: 'timeout',
       code: 'ATTEMPT_TIMEOUT',
-      reason: `The attempt did not finish within ${formatDuration(limit)}`,
+      reason: `The attempt did not finish within ${formatDuration(limit)}${wait ? `. ${wait.reason}` : ''}`,
     };
   return classify(error);
 }

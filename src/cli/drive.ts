@@ -3,13 +3,13 @@ import { isPrivateTaskQueue, privateTaskQueue } from '../client/run-identity';
 import { wasPolled } from '../client/runs';
 import type { StartedRun } from '../client/start-run';
 import type { TransferResult } from '../job/result';
+import { flagsNeeded } from '../policy/flag-names';
+import { retryCommandOf, shellWord } from '../policy/retry-command';
 import type { Connection } from '../settings/connection';
 import { withConnections } from '../settings/settings';
 import type { Context } from './context';
 import { serveInBackground } from './detach';
 import { describeResult } from './display/result';
-import { shellWord } from './display/text';
-import { flagsNeeded } from './flag-connections';
 import { follow } from './follow';
 import { EXIT, exitStatusOf, type Reply, say, usageError } from './reply';
 import { QUIET, whileServing } from './serve';
@@ -26,20 +26,44 @@ function commandFor(verb: string, id: string, connections: readonly Connection[]
   return ['longhaul', verb, shellWord(id), ...flagsNeeded(connections.map(({ name }) => name))].join(' ');
 }
 
+/** What to do about a run that failed after it had done some work. */
+function adviceOn({ id, error, ranges, tables = {} }: TransferResult, options: DriveOptions): string[] {
+  const hasPublished = Object.values(tables).some(({ status }) => status === 'completed');
+  if (ranges.total === 0 && !hasPublished) return [];
+  const retry = retryCommandOf(
+    id,
+    options.connections.map(({ name }) => name),
+  );
+  const isOfRowsOrJob = error?.kind === 'data' || error?.kind === 'schema' || error?.kind === 'job';
+  const again = hasPublished
+    ? ' That also loads the published tables again, unless the job leaves them out.'
+    : '';
+  return [
+    `See what failed with \`${commandFor('failures', id, [])}\`, and repeat only that with \`${retry}\`.`,
+    ...(isOfRowsOrJob
+      ? [
+          `A retry keeps the job, and may reuse the rows that were read. After changing either, use \`longhaul run\`.${again}`,
+        ]
+      : []),
+  ];
+}
+
+/** A job is at fault, as a bad flag is, only if it fails all of its tables. */
+function exitStatusOfRun({ status, error, tables = {} }: TransferResult): number {
+  if (status === 'completed' || status === 'skipped') return EXIT.done;
+  const statuses = [error, ...Object.values(tables).map((table) => table.error)].map(exitStatusOf);
+  return statuses.every((each) => each === EXIT.usage) ? EXIT.usage : EXIT.failed;
+}
+
 function resultReply(result: TransferResult, options: DriveOptions, elapsed?: number): Reply {
-  const { id, status, error, ranges } = result;
-  const isDone = status === 'completed' || status === 'skipped';
+  const { status, error } = result;
   const notes = error === undefined ? [] : [`Error (${error.category}, ${error.code}): ${error.message}`];
-  if (status === 'failed' && ranges.total > 0) {
-    notes.push(
-      `See what failed with \`${commandFor('failures', id, [])}\`, and repeat only that with \`${commandFor('retry', id, options.connections)}\`.`,
-    );
-  }
+  if (status === 'failed') notes.push(...adviceOn(result, options));
   return {
     json: result,
     lines: describeResult(result, elapsed),
     notes,
-    status: isDone ? EXIT.done : exitStatusOf(error),
+    status: exitStatusOfRun(result),
   };
 }
 

@@ -1,10 +1,13 @@
 // A URL given as a flag never leaves the process. The job calls it by a name made from its hash.
 import { fingerprint } from '../client/run-identity';
+import { flagsNeeded, sideOf } from '../policy/flag-names';
 import { scrubCredentials } from '../policy/scrub';
 import type { Connection } from '../settings/connection';
 import { parseConnectionUrl } from '../settings/connection-url';
 import { connectionNames } from '../settings/settings';
 import { usageError } from './reply';
+
+export { flagsNeeded, sideOf };
 
 export interface RouteFlags {
   readonly from?: string;
@@ -33,16 +36,6 @@ export function flagConnections(flags: RouteFlags): Connection[] {
     const text = flags[side];
     return text === undefined ? [] : [flagConnection(side, text)];
   });
-}
-
-/** The flag that gave the connection of this name, if one did. */
-export function sideOf(name: string): Side | undefined {
-  return /^(from|to)-[\da-f]{12}$/.exec(name)?.[1] as Side | undefined;
-}
-
-/** The flags that a command needs again to reach these connections, such as `--from URL`. */
-export function flagsNeeded(names: readonly string[]): string[] {
-  return names.flatMap((name) => sideOf(name) ?? []).map((side) => `--${side} URL`);
 }
 
 /** Refuses to go on without the URLs that the run `id` was given as flags. */

@@ -6,21 +6,25 @@ import type { RunInfo } from '../client/runs';
 import type { TransferResult } from '../job/result';
 import type { Settings } from '../settings/settings';
 import { ProgressDisplay } from './display/progress-display';
+import { heartbeatIntervalOf } from './serve';
 import type { Session } from './session';
 import { findStoredRun } from './stored-runs';
 
 type Run = Pick<RunInfo, 'id' | 'firstRunId' | 'taskQueue'>;
 
 const SILENCE_NOTICED = 10_000;
+/** Between two looks at the run, so that an error still shows within seconds. */
+const LONGEST_PAUSE = 5000;
 
 async function showProgress(
   { client }: Session,
   run: Run,
   display: ProgressDisplay,
+  interval: number,
   signal: AbortSignal,
 ): Promise<void> {
   let silentSince = Date.now();
-  while (await sleep(display.interval, true, { signal }).catch(() => false)) {
+  while (await sleep(interval, true, { signal }).catch(() => false)) {
     const progress = await abortable(client, signal, () => readLiveProgress(client, run.id)).catch(
       () => undefined,
     );
@@ -62,7 +66,12 @@ export async function follow(
 ): Promise<TransferResult> {
   const display = new ProgressDisplay(process.stderr);
   const end = new AbortController();
-  const showing = showProgress(session, run, display, end.signal);
+  // Temporal Cloud bills queries too, and the counts change only with each heartbeat.
+  const interval = Math.max(
+    display.interval,
+    Math.min(heartbeatIntervalOf(session, settings) / 2, LONGEST_PAUSE),
+  );
+  const showing = showProgress(session, run, display, interval, end.signal);
   try {
     return await resultOf(session, settings, run, signal);
   } finally {

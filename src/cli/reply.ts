@@ -1,6 +1,7 @@
 import { isJobError } from '../job/job-error';
 import type { ErrorSummary } from '../job/result';
 import { classify } from '../policy/classify';
+import { withoutFlagNames } from '../policy/flag-names';
 import { summarizeFault, TransferError } from '../policy/transfer-error';
 import { printable } from './display/text';
 
@@ -15,9 +16,8 @@ export interface Reply {
   readonly status?: number;
 }
 
-/** The name that a job has for a flag's URL means nothing to whoever typed the flag. */
 function forReader(text: string): string {
-  return printable(text).replace(/(?<=connection )"(from|to)-[\da-f]{12}"/g, 'given by --$1');
+  return withoutFlagNames(printable(text));
 }
 
 /** Tells the user something, on standard error. */

@@ -3,7 +3,7 @@ import { isPrivateTaskQueue } from '../client/run-identity';
 import { MAX_CONCURRENCY } from '../job/defaults';
 import type { RunEvent } from '../job/events';
 import { createLogger } from '../settings/logger';
-import type { Settings } from '../settings/settings';
+import { DEFAULT_HEARTBEAT_INTERVAL, type Settings, SHORTEST_HEARTBEAT_INTERVAL } from '../settings/settings';
 import type * as WorkerModule from '../worker/worker';
 import type { Session } from './session';
 
@@ -20,9 +20,13 @@ export function loadWorker(): Promise<typeof WorkerModule> {
   return import('../worker/worker.js');
 }
 
+export function heartbeatIntervalOf({ server }: Session, { heartbeatInterval }: Settings): number {
+  return heartbeatInterval ?? (server.isEmbedded ? SHORTEST_HEARTBEAT_INTERVAL : DEFAULT_HEARTBEAT_INTERVAL);
+}
+
 /** Runs a worker for as long as `work` takes. `work` is told to stop if the worker dies or `signal` fires. */
 export async function whileServing<Result>(
-  { server }: Session,
+  session: Session,
   options: {
     settings: Settings;
     taskQueue: string;
@@ -32,8 +36,9 @@ export async function whileServing<Result>(
   },
   work: (signal: AbortSignal) => Promise<Result>,
 ): Promise<Result> {
-  const { settings, taskQueue, onEvent } = options;
-  const { connectionOptions, namespace } = server;
+  const { taskQueue, onEvent } = options;
+  const settings = { ...options.settings, heartbeatInterval: heartbeatIntervalOf(session, options.settings) };
+  const { connectionOptions, namespace } = session.server;
   const logger = createLogger(options.logLevel);
   setFlagsFromString(HEAP_GROWTH);
   const { startWorker } = await loadWorker();

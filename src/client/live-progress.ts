@@ -1,6 +1,6 @@
 import type { Client } from '@temporalio/client';
-import { defaultPayloadConverter } from '@temporalio/common';
-import type { Progress } from '../job/result';
+import type { Progress, RetryingError } from '../job/result';
+import { mergeRetrying, type PendingActivity, pendingActivitiesOf } from './pending-activities';
 
 /** Only a worker can answer a query, and there may be none. */
 const ANSWER_TIMEOUT = 3000;
@@ -16,16 +16,8 @@ export function askWorkflow<Answer>(client: Client, id: string, query: string): 
   return briefly(client, () => client.workflow.getHandle(id).query<Answer>(query));
 }
 
-/** The rows that the workflow's running activities have reported so far. */
-async function rowsInFlight(client: Client, id: string): Promise<number> {
-  const description = await briefly(client, () => client.workflow.getHandle(id).describe());
-  let total = 0;
-  for (const activity of description?.raw.pendingActivities ?? []) {
-    const payload = activity.heartbeatDetails?.payloads?.[0];
-    const details = payload && defaultPayloadConverter.fromPayload<{ rows?: number } | undefined>(payload);
-    total += details?.rows ?? 0;
-  }
-  return total;
+async function activitiesOf(client: Client, id: string): Promise<PendingActivity[]> {
+  return pendingActivitiesOf(await briefly(client, () => client.workflow.getHandle(id).describe()));
 }
 
 /** A parent counts its children as they last reported. A child that has the whole run's work knows better. */
@@ -34,19 +26,38 @@ async function freshest(client: Client, parent: Progress): Promise<Progress> {
   if (only === undefined || others.length > 0) return parent;
   const child = await askWorkflow<Progress>(client, only, 'progress');
   const hasAllWork = child?.stage === parent.stage && child.ranges.total === parent.ranges.total;
-  return hasAllWork ? { ...child, estimatedRows: parent.estimatedRows, children: parent.children } : parent;
+  const totals = hasAllWork ? { ...child, estimatedRows: parent.estimatedRows } : parent;
+  const retrying = [...(parent.retrying ?? []), ...(child?.retrying ?? [])];
+  return { ...totals, children: parent.children, retrying };
 }
 
-/** A run's progress, with the rows of its running activities, or undefined if no worker answers. */
+/** The errors that several children know of. One whose rows are flowing is not asked, since queries are billed. */
+async function retryingInChildren(
+  client: Client,
+  children: readonly string[],
+  activities: readonly (readonly PendingActivity[])[],
+): Promise<RetryingError[]> {
+  if (children.length < 2) return [];
+  const stalled = children.filter((_, index) => !activities[index]?.some(({ rows }) => rows > 0));
+  const answers = await Promise.all(stalled.map((id) => askWorkflow<Progress>(client, id, 'progress')));
+  return answers.flatMap((answer) => answer?.retrying ?? []);
+}
+
+/** A run's progress, with the rows and the errors of its running activities, or undefined if no worker answers. */
 export async function readLiveProgress(client: Client, id: string): Promise<Progress | undefined> {
   const answer = await askWorkflow<Progress>(client, id, 'progress');
   if (answer === undefined) return undefined;
   const progress = await freshest(client, answer);
-  if (progress.stage !== 'extract' && progress.stage !== 'load') return progress;
+  const { stage, children, retrying: known = [] } = progress;
   // After the query, so that a range that finishes in between is missed for a moment and not counted twice.
-  const rows = await Promise.all([id, ...progress.children].map((each) => rowsInFlight(client, each)));
-  const counter = progress.stage === 'load' ? 'rowsWritten' : 'rowsRead';
-  return { ...progress, [counter]: rows.reduce((sum, count) => sum + count, progress[counter]) };
+  const byWorkflow = await Promise.all([id, ...children].map((each) => activitiesOf(client, each)));
+  const activities = byWorkflow.flat();
+  const inChildren = await retryingInChildren(client, children, byWorkflow.slice(1));
+  const retrying = mergeRetrying([...known, ...inChildren], activities);
+  if (stage !== 'extract' && stage !== 'load') return { ...progress, retrying };
+  const counter = stage === 'load' ? 'rowsWritten' : 'rowsRead';
+  const count = activities.reduce((sum, { rows }) => sum + rows, progress[counter]);
+  return { ...progress, retrying, [counter]: count };
 }
 
 /** Why workers fail the workflow's task, which Temporal repeats without end; undefined if they do not. */

@@ -17,6 +17,7 @@ export interface TemporalConfig {
 }
 
 export interface TemporalServer extends TemporalConfig {
+  readonly isEmbedded?: boolean;
   ready(): Promise<void>;
   /** Tells whether the server still runs afterwards. */
   leave(): Promise<boolean>;
@@ -87,6 +88,7 @@ export async function openEmbeddedServer({ onStatus, ...wishes }: EmbeddedOption
     connectionOptions: { address: `${LOOPBACK}:${server.port}` },
     namespace: DEFAULT_NAMESPACE,
     uiUrl: embeddedUiUrl(server.uiPort),
+    isEmbedded: true,
     ready: () => server.ready(),
     leave: () => server.leave(),
   };

@@ -94,6 +94,23 @@ export interface BreakerProgress {
   readonly concurrency: number;
 }
 
+/** The code of a step that has not failed, but has been silent for longer than is usual. */
+export const NO_ANSWER = 'NO_ANSWER';
+
+/** A step that has failed and will be tried again, or that is waiting for something. */
+export interface RetryingError {
+  /** The connection's name, or `(store)`. */
+  readonly connection: string;
+  /** Such as `check the source` or `orders: range 3`. */
+  readonly step: string;
+  /** The last error, or what the step is waiting for. */
+  readonly error: ErrorSummary;
+  /** How many attempts have failed. */
+  readonly attempts: number;
+  /** About when the run will give up on the step if this lasts, as an ISO time. */
+  readonly givesUpAt: string;
+}
+
 /** The answer to the `progress` query. */
 export interface Progress {
   readonly stage: Stage;
@@ -107,6 +124,8 @@ export interface Progress {
   readonly unfinished: readonly RangeProgress[];
   /** By connection name. */
   readonly breakers: Readonly<Record<string, BreakerProgress>>;
+  /** The query lists steps that have used up Temporal's retries. `readLiveProgress` adds all the others. */
+  readonly retrying?: readonly RetryingError[];
   /** Ids of running child workflows. Each answers this query too, with its own ranges. */
   readonly children: readonly string[];
 }

@@ -4,13 +4,15 @@
  *   closed    activities start freely, up to `limit`. Each one that uses up its retries adds to `failures`.
  *   open      after `threshold` failures in a row, or as many as were in flight at the first. Nothing
  *             starts before `probeAt`; then one activity gets one attempt. If it fails, the wait doubles.
- *   given up  a failure came `giveUpAfter` after the first, with no answer in between. This is final.
+ *   given up  a failure came `giveUpAfter` after the first, with no answer in between. This is final,
+ *             unless one table may have caused the failures: then only that table ends.
  *
  * Any answer from the other side closes it. Throttling halves `limit`; a window of clean successes adds one.
  */
 import type { BreakerSettings, RetrySettings } from '../job/job';
 import { formatDuration } from '../job/units';
 import { backoff } from './retry';
+import { longerThan, quoteRetry, type RetryCommandRules } from './retry-command';
 import type { Fault } from './transfer-error';
 
 export interface Breaker {
@@ -28,7 +30,7 @@ export interface Breaker {
   readonly gaveUp?: Fault;
 }
 
-export interface BreakerRules {
+export interface BreakerRules extends RetryCommandRules {
   readonly concurrency: number;
   readonly retry: RetrySettings;
   readonly breaker: BreakerSettings;
@@ -63,6 +65,17 @@ export function afterThrottling(breaker: Breaker, epoch: number): Breaker {
   return { ...breaker, limit: Math.ceil(breaker.limit / 2), epoch: epoch + 1, cleanSuccesses: 0 };
 }
 
+function remedyAfterGivingUp({ remedy = 'Remove the cause.' }: Fault, rules: BreakerRules): string {
+  if (remedy.includes('`longhaul retry')) return remedy;
+  const waitLonger = `--give-up-after ${longerThan(rules.breaker.giveUpAfter)}`;
+  return `${remedy} Then use ${quoteRetry(rules)}; add \`${waitLonger}\` to wait longer.`;
+}
+
+/** Whether one table can cause such a fault, as a lock or a trigger does, while the connection serves others well. */
+export function mayBeOfOneTable({ kind }: Fault): boolean {
+  return kind !== 'connection' && kind !== 'throttled';
+}
+
 export function afterFailure(
   breaker: Breaker,
   { fault, now, inFlight, random }: BreakerFailure,
@@ -74,8 +87,7 @@ export function afterFailure(
   const deadline = streak.since + giveUpAfter;
   if (now >= deadline) {
     const reason = `Gave up after ${formatDuration(giveUpAfter)} with no success. Last error: ${fault.reason}`;
-    const remedy =
-      `${fault.remedy ?? ''} Then use \`longhaul retry\`; raise breaker.giveUpAfter to wait longer.`.trim();
+    const remedy = remedyAfterGivingUp(fault, rules);
     return { ...breaker, streak, gaveUp: breaker.gaveUp ?? { ...fault, reason, remedy } };
   }
   if (streak.failures < streak.opensAt) return { ...breaker, streak };

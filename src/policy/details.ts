@@ -1,11 +1,13 @@
 import type { Outcome, Progress, RangeProgress } from '../job/result';
 import { formatCount, formatSize } from '../job/units';
 import { clip, escapeMarkdown } from './markdown';
+import { describeCause, groupRetrying } from './retrying';
 import { troublesOf } from './tally';
 
 /** These keep the text within Temporal's 20 KB. */
 const MOST_RANGES = 20;
 const MOST_WARNINGS = 5;
+const MOST_RETRYING = 3;
 
 function text(value: string, maxBytes: number): string {
   return escapeMarkdown(clip(value, maxBytes));
@@ -35,6 +37,12 @@ function breakerLines({ breakers }: Progress): string[] {
     const streak = failures > 0 ? ` after ${failures} failures in a row` : '';
     return `- **Connection ${text(name, 100)}:** breaker ${state}${streak}, up to ${concurrency} at once`;
   });
+}
+
+function retryingLines({ retrying = [] }: Progress): string[] {
+  return groupRetrying(retrying)
+    .slice(0, MOST_RETRYING)
+    .map((group) => `- ${text(describeCause(group), 600)} Gives up at about ${group.givesUpAt}.`);
 }
 
 /** A list, because the Web UI runs a table's cells together. */
@@ -74,7 +82,7 @@ export function renderDetails(route: string, progress: Progress, outcome?: Outco
     outcome ? `- **Status:** ${outcome.status}` : `- **Stage:** ${progress.stage}`,
     ...(outcome ? ending(outcome) : []),
     ...totals(progress),
-    ...(outcome ? [] : breakerLines(progress)),
+    ...(outcome ? [] : [...breakerLines(progress), ...retryingLines(progress)]),
     ...rangeLines(progress.unfinished),
   ].join('\n');
 }

@@ -5,6 +5,7 @@ import { EMPTY_TALLY, rangeCounts } from './tally';
 const MAX_WARNINGS = 100;
 /** Hundreds of tables must fit one payload. The error table has each message in full. */
 const TABLE_MESSAGE_BYTES = 1000;
+const TABLES_NAMED = 10;
 const WORST_FIRST: readonly RunStatus[] = ['cancelled', 'failed', 'completed', 'skipped'];
 
 export function emptyOutcome(status: RunStatus): Outcome {
@@ -70,6 +71,13 @@ function firstError(tables: readonly TableOutcome[], lead: string): Outcome['err
   );
 }
 
+function describePublished(tables: readonly TableOutcome[]): string {
+  const titles = tables.filter(({ outcome }) => outcome.status === 'completed').map(({ title }) => title);
+  if (titles.length === 0) return 'No table was published.';
+  const hidden = titles.length - TABLES_NAMED;
+  return `Published: ${titles.slice(0, TABLES_NAMED).join(', ')}${hidden > 0 ? `, and ${hidden} more` : ''}.`;
+}
+
 /** The outcome of a `tables` job, with each table's own. */
 export function combineOutcomes(
   tables: readonly TableOutcome[],
@@ -77,9 +85,13 @@ export function combineOutcomes(
   const status =
     WORST_FIRST.find((each) => tables.some(({ outcome }) => outcome.status === each)) ?? 'skipped';
   const failed = tables.filter(({ outcome }) => outcome.status === 'failed');
+  const error = firstError(failed, `${failed.length} of ${tables.length} tables failed. `);
   return {
     ...sumOutcomes(tables, status),
-    error: firstError(failed, `${failed.length} of ${tables.length} tables failed. `),
+    error: error && {
+      ...error,
+      message: `${error.message.replace(/\.?$/, '.')} ${describePublished(tables)}`,
+    },
     tables: Object.fromEntries(tables.map(({ title, outcome }) => [title, shorten(outcome)])),
   };
 }

@@ -14,7 +14,6 @@
  */
 import type { RetrySettings, TimeoutSettings } from '../job/job';
 import type { ErrorKind } from '../job/result';
-import { formatDuration } from '../job/units';
 import { isTopRung, timeoutOfRung } from './ladder';
 import type { RangeRecord, StagedFile } from './range-record';
 import { type Attempts, type Failure, isWorthRetrying } from './retry';
@@ -92,7 +91,8 @@ function afterTimeout(
   const { rung = 0, escalations = 0, lastTry } = record;
   if (lastTry !== undefined) {
     const reason = `${fault.reason}, on its last try. ${lastTry}`;
-    const remedy = `Narrow the query, or raise timeout.query above ${formatDuration(settings.query)}.`;
+    // The fault's own remedy stays, because it names the limit that was hit: the job's or the server's.
+    const remedy = `${fault.remedy ?? ''} Or narrow the query.`.trim();
     return { next: 'fail', record, fault: { ...fault, reason, remedy } };
   }
   const atTop = isTopRung(rung, settings);

@@ -1,5 +1,5 @@
 import type { RetrySettings } from '../job/job';
-import type { ErrorKind } from '../job/result';
+import type { ErrorKind, RetryingError } from '../job/result';
 import { CATEGORY_OF_KIND, type Fault } from './transfer-error';
 
 /** Repeating these unchanged cannot help, so they go straight to the workflow, which changes something first. */
@@ -21,6 +21,8 @@ export interface Failure {
   readonly attempts: Attempts;
   /** Rows that the last attempt had received. */
   readonly rows: number;
+  /** How `run` and `status` show it for as long as the step is retried. */
+  readonly retrying?: RetryingError;
 }
 
 export function isWorthRetrying(kind: ErrorKind, { onUnknown }: RetrySettings): boolean {

@@ -1,5 +1,6 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http';
 import { fileURLToPath } from 'node:url';
+import { parseDuration } from '../job/units';
 import { TransferError } from '../policy/transfer-error';
 import type { Connection } from './connection';
 import { parseConnectionUrl } from './connection-url';
@@ -13,10 +14,16 @@ const DEFAULT_TASK_QUEUE = 'longhaul';
 export const CONNECTION_PREFIX = 'LONGHAUL_CONNECTION_';
 const HEADERS_SUFFIX = '_HEADERS';
 
+/** In milliseconds. Temporal Cloud bills each heartbeat; the embedded server does not. */
+export const DEFAULT_HEARTBEAT_INTERVAL = 5000;
+export const SHORTEST_HEARTBEAT_INTERVAL = 1000;
+
 export interface Settings {
   /** An absolute path or a URL. */
   readonly store: string;
   readonly taskQueue: string;
+  /** Milliseconds between an activity's heartbeats, if that has been set. */
+  readonly heartbeatInterval?: number;
   /** Throws a `TransferError` of the kind `job` for a name that is not set or a URL that is not valid. */
   readonly connections: (name: string) => Connection;
 }
@@ -40,6 +47,19 @@ function readHeaders(env: Environment, variable: string): Connection['headers'] 
       remedy: 'Write it as {"Authorization": "Bearer TOKEN"}.',
     });
   }
+}
+
+function readHeartbeatInterval(env: Environment): number | undefined {
+  const text = readVariable(env, 'LONGHAUL_HEARTBEAT_INTERVAL');
+  if (text === undefined) return undefined;
+  const interval = parseDuration(text);
+  if (interval !== undefined && interval >= SHORTEST_HEARTBEAT_INTERVAL) return interval;
+  throw new TransferError({
+    kind: 'job',
+    code: 'BAD_SETTING',
+    reason: 'LONGHAUL_HEARTBEAT_INTERVAL is not a duration of at least 1s',
+    remedy: 'Write it with its unit, such as 5s.',
+  });
 }
 
 /** The names of the connections that are set. */
@@ -80,6 +100,7 @@ export function readSettings(env: Environment = process.env, folder: string = pr
   return {
     store: store.scheme === 'file' ? fileURLToPath(store.url) : store.url,
     taskQueue: readVariable(env, 'LONGHAUL_TASK_QUEUE') ?? DEFAULT_TASK_QUEUE,
+    heartbeatInterval: readHeartbeatInterval(env),
     connections: (name) => resolveConnection(name, env, folder),
   };
 }

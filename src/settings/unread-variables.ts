@@ -5,6 +5,7 @@ import { CONNECTION_PREFIX } from './settings';
 /** Besides those of connections. */
 const VARIABLES = [
   'LONGHAUL_CACHE',
+  'LONGHAUL_HEARTBEAT_INTERVAL',
   'LONGHAUL_LOG_LEVEL',
   'LONGHAUL_METRICS_ADDRESS',
   'LONGHAUL_STORE',

@@ -7,10 +7,11 @@ import {
   scheduleActivity,
   TimeoutFailure,
 } from '@temporalio/workflow';
-import type { Activities, Reply } from '../activities';
-import type { RetrySettings, TimeoutSettings } from '../job/job';
+import type { Activities, OpenedRun, Reply, Terms } from '../activities';
+import type { StepState } from '../policy/give-up';
 import { toSummary } from '../policy/markdown';
 import { type Attempts, type Failure, kindsNotRepeated, STOPPING_TIME } from '../policy/retry';
+import { adviseMoreTime } from '../policy/retry-command';
 import type { Fault } from '../policy/transfer-error';
 
 export type ActivityName = keyof Activities;
@@ -27,6 +28,9 @@ export interface AttemptOptions {
   readonly summary: string;
   /** Each attempt's limit. The default is the query timeout. */
   readonly limit?: number;
+  /** The timeout to advise raising if `limit` is too short. The default is `query`. */
+  readonly limitKey?: 'initial' | 'query';
+  readonly step?: StepState;
   /** One attempt, with no retry by Temporal. */
   readonly once?: boolean;
   /** Runs on the one worker that polls this queue. Losing that worker is losing the snapshot. */
@@ -41,7 +45,6 @@ const WORKER_LOST: Fault = {
   kind: 'transient',
   code: 'WORKER_LOST',
   reason: 'The worker stopped sending heartbeats',
-  remedy: 'See its log, and check its memory.',
 };
 const HOLDER_LOST: Fault = {
   kind: 'snapshot_lost',
@@ -56,11 +59,16 @@ const OVERRAN: Fault = {
 
 /** Schedules an activity under a retry policy made from the classifier's categories. It throws only when cancelled. */
 export async function attempt<Name extends ActivityName>(
-  { retry, timeout }: { readonly retry: RetrySettings; readonly timeout: TimeoutSettings },
+  rules: OpenedRun['rules'],
   name: Name,
   input: InputOf<Name>,
-  { summary, limit = timeout.query, once, pinnedTo, holds }: AttemptOptions,
+  { summary, limit = rules.timeout.query, limitKey = 'query', step, once, pinnedTo, holds }: AttemptOptions,
 ): Promise<Settled<ResultOf<Name>>> {
+  const { retry, timeout } = rules;
+  const terms: Terms = { limit, retry, step };
+  const withAdvice = (failure: Failure): Settled<ResultOf<Name>> => ({
+    failure: { ...failure, fault: adviseMoreTime(failure.fault, rules, { key: limitKey, limit }) },
+  });
   const maximumAttempts = once ? 1 : retry.maxRetries + 1;
   const diesWithWorker = holds === true || pinnedTo !== undefined;
   const options: ActivityOptions = {
@@ -82,12 +90,12 @@ export async function attempt<Name extends ActivityName>(
     ...(pinnedTo !== undefined && { taskQueue: pinnedTo, scheduleToStartTimeout: timeout.heartbeat }),
   };
   try {
-    return await scheduleActivity<Reply<ResultOf<Name>>>(name, [input, { limit, retry }], options);
+    return await scheduleActivity<Reply<ResultOf<Name>>>(name, [input, terms], options);
   } catch (error) {
     if (isCancellation(error) || !(error instanceof ActivityFailure)) throw error;
     const { cause } = error;
     const [reported] = cause instanceof ApplicationFailure ? (cause.details ?? []) : [];
-    if (reported) return { failure: reported as Failure };
+    if (reported) return withAdvice(reported as Failure);
 
     const fault = cause instanceof TimeoutFailure ? timeoutFault(cause, pinnedTo) : unreported(cause);
     const count = error.retryState === 'MAXIMUM_ATTEMPTS_REACHED' ? maximumAttempts : 1;
@@ -96,7 +104,7 @@ export async function attempt<Name extends ActivityName>(
       cause instanceof TimeoutFailure
         ? (cause.lastHeartbeatDetails as { rows?: number } | undefined)
         : undefined;
-    return { failure: { fault, attempts, rows: beat?.rows ?? 0 } };
+    return withAdvice({ fault, attempts, rows: beat?.rows ?? 0 });
   }
 }
 

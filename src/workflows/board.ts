@@ -1,5 +1,5 @@
 import { defineQuery, setCurrentDetails, setHandler } from '@temporalio/workflow';
-import type { BreakerProgress, Outcome, Progress, Stage } from '../job/result';
+import type { BreakerProgress, Outcome, Progress, RetryingError, Stage } from '../job/result';
 import { renderDetails } from '../policy/details';
 import { rangeCounts, sumTallies } from '../policy/tally';
 import type { TableView } from './table-task';
@@ -15,6 +15,7 @@ const STAGES: readonly Stage[] = [
   'done',
 ];
 const MOST_RANGES_SHOWN = 1000;
+const MOST_RETRYING_SHOWN = 100;
 
 /** All that happens between reading the sources and loading the result shows as `compute`. */
 function stageOfTransform(sources: Stage, result: Stage): Stage {
@@ -38,6 +39,7 @@ export class Board {
   /** The table that a transform makes. Its rows are not read from a source, and only its rows are written. */
   derived?: number;
   breakers: () => BreakerViews = () => ({});
+  retrying: () => readonly RetryingError[] = () => [];
   onStage?: (stage: Stage) => void;
   /** The children that have not ended, by id. */
   readonly children = new Map<string, ChildListing>();
@@ -97,6 +99,7 @@ export class Board {
       ranges: { ...rangeCounts(tally), done: tally.done, remaining: tally.pending },
       unfinished: unfinished.slice(0, MOST_RANGES_SHOWN),
       breakers: children.reduce((all, [, { breakers }]) => ({ ...all, ...breakers }), this.breakers()),
+      retrying: this.#stage ? [] : this.retrying().slice(0, MOST_RETRYING_SHOWN),
       children: children.map(([id]) => id),
     };
   }

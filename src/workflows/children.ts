@@ -74,6 +74,7 @@ async function runAsChild<Task extends TableTask>(
   const board = new Board();
   board.route = input.route;
   board.breakers = () => session.progress;
+  board.retrying = () => session.retrying;
 
   let { reported = 0, reportedAt = Date.now() } = input;
   const refresh = (): void => {
@@ -131,6 +132,7 @@ export async function finishInChild<Task extends TableTask>(
     listing.hasStarted = true;
     const result = await child.result();
     session.adopt(result.breakers);
+    session.gate(task.connection).confineGiveUp();
     return result.task;
   } catch (error) {
     if (isCancellation(error)) throw error;

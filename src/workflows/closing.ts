@@ -1,6 +1,7 @@
 import type { FailureReport } from '../activities';
 import type { Outcome, TransferResult } from '../job/result';
 import { combineOutcomes, combineTransform } from '../policy/outcome';
+import { STORE } from '../policy/route';
 import { sumTallies } from '../policy/tally';
 import { type InputOf, succeeded } from './attempt';
 import type { Pipeline } from './pipeline';
@@ -33,7 +34,11 @@ export async function close(
   const outcome = await closeTables(pipeline);
   await Promise.all(extraction.releases);
   const result = outcome ? { id: early.id, ...outcome } : early;
-  const closed = await work.session.tryCall('closeRun', { ...end, result }, { summary: 'write the report' });
+  const closed = await work.session.tryCall(
+    'closeRun',
+    { ...end, result },
+    { summary: 'write the report', connection: STORE },
+  );
   return succeeded(closed)
     ? result
     : withWarning(result, `The report could not be written: ${closed.failure.fault.reason}`);
@@ -67,7 +72,7 @@ async function closeTable(
   const closed = await session.tryCall(
     'closeTable',
     { token: run.token, table: table.index, ...summary, run: runEnd },
-    { summary: about({ title: table.shownTitle }, 'clean up') },
+    { summary: about({ title: table.shownTitle }, 'clean up'), connection: table.target },
   );
   table.final = succeeded(closed)
     ? closed.result.outcome

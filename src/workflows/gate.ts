@@ -1,5 +1,5 @@
-import { condition } from '@temporalio/workflow';
-import type { BreakerProgress } from '../job/result';
+import { condition, patched } from '@temporalio/workflow';
+import type { BreakerProgress, RetryingError } from '../job/result';
 import {
   afterAnswer,
   afterCleanSuccess,
@@ -7,9 +7,11 @@ import {
   afterThrottling,
   type Breaker,
   type BreakerRules,
+  mayBeOfOneTable,
 } from '../policy/breaker';
+import type { StepState } from '../policy/give-up';
 import { type Failure, isWorthRetrying } from '../policy/retry';
-import { TransferError } from '../policy/transfer-error';
+import { type Fault, summarizeFault, TransferError } from '../policy/transfer-error';
 import { type Settled, succeeded } from './attempt';
 
 /** Leave to use a connection for one activity. */
@@ -23,8 +25,11 @@ export interface Pass {
 export class Gate {
   #inFlight = 0;
   #onTrial = false;
+  /** The last error of each step that has failed and not ended, by the step's name. */
+  readonly #retrying = new Map<string, RetryingError>();
 
   constructor(
+    private readonly connection: string,
     public breaker: Breaker,
     private readonly rules: BreakerRules,
     private readonly onChange: () => void,
@@ -34,6 +39,26 @@ export class Gate {
     const { streak, limit } = this.breaker;
     const state = streak?.probeAt === undefined ? 'closed' : this.#onTrial ? 'half-open' : 'open';
     return { state, failures: streak?.failures ?? 0, concurrency: limit };
+  }
+
+  get retrying(): RetryingError[] {
+    return [...this.#retrying.values()];
+  }
+
+  /** For a step that has ended without success, and will not be tried again. */
+  forget(step: string): void {
+    this.#retrying.delete(step);
+  }
+
+  /**
+   * If the breaker has given up over a fault that one table may have caused, returns that fault and lets other
+   * tables go on. The breaker stays open, so a table that fails in the same way ends after a single attempt.
+   */
+  confineGiveUp(): Fault | undefined {
+    const { gaveUp } = this.breaker;
+    if (!gaveUp || !mayBeOfOneTable(gaveUp) || !patched('give-up-on-one-table')) return undefined;
+    this.breaker = { ...this.breaker, gaveUp: undefined };
+    return gaveUp;
   }
 
   /** Waits for a pass; undefined if `giveWay` came true first. Throws once the breaker has given up. */
@@ -63,9 +88,13 @@ export class Gate {
   }
 
   /** Runs an activity on the pass, and lets the breaker learn from its end. */
-  async use<Result>(pass: Pass, run: () => Promise<Settled<Result>>): Promise<Settled<Result>> {
+  async use<Result>(
+    pass: Pass,
+    step: string,
+    run: (state: StepState) => Promise<Settled<Result>>,
+  ): Promise<Settled<Result>> {
     try {
-      const settled = await run();
+      const settled = await run(this.#stateOf(step));
       const { kinds } = succeeded(settled) ? settled.attempts : settled.failure.attempts;
       if (kinds.throttled) this.breaker = afterThrottling(this.breaker, pass.epoch);
       if (!succeeded(settled)) this.#learnFrom(settled.failure);
@@ -73,12 +102,42 @@ export class Gate {
         this.breaker = kinds.throttled
           ? afterAnswer(this.breaker)
           : afterCleanSuccess(this.breaker, this.rules);
+      if (succeeded(settled)) this.forget(step);
+      else this.#noteFailure(step, settled.failure);
       return settled;
     } finally {
       this.#inFlight--;
       if (pass.isTrial) this.#onTrial = false;
       this.onChange();
     }
+  }
+
+  #stateOf(name: string): StepState {
+    const { giveUpAfter } = this.rules.breaker;
+    const { streak } = this.breaker;
+    return {
+      connection: this.connection,
+      name,
+      failedAttempts: this.#retrying.get(name)?.attempts ?? 0,
+      giveUpAfter,
+      deadline: streak && streak.since + giveUpAfter,
+    };
+  }
+
+  #noteFailure(step: string, { fault, attempts, retrying }: Failure): void {
+    if (fault.kind === 'shutdown') return;
+    const { connection, failedAttempts, giveUpAfter, deadline } = this.#stateOf(step);
+    // Only an activity that outlived its failure has described it. One whose worker died has not.
+    this.#retrying.set(
+      step,
+      retrying ?? {
+        connection,
+        step,
+        error: summarizeFault(fault),
+        attempts: failedAttempts + attempts.count,
+        givesUpAt: new Date(deadline ?? Date.now() + giveUpAfter).toISOString(),
+      },
+    );
   }
 
   #learnFrom({ fault, rows }: Failure): void {

@@ -17,7 +17,7 @@ import type { RangeRecord } from '../policy/range-record';
 import { STORE } from '../policy/route';
 import { retally, type Tally } from '../policy/tally';
 import { type Fault, summarizeFault, TransferError } from '../policy/transfer-error';
-import { attempt, succeeded } from './attempt';
+import { attempt, type AttemptOptions, succeeded } from './attempt';
 import { emit } from './events';
 import type { Pass } from './gate';
 import type { Session } from './session';
@@ -102,16 +102,23 @@ export class RangeLoop {
     this.#update(record);
     this.#mark(id, 'running');
 
-    const step = record.lastTry === undefined ? `rung ${rung}` : 'last try';
+    const level = record.lastTry === undefined ? `rung ${rung}` : 'last try';
     const summary = about(
       this.task,
-      `${staged ? 'check range' : 'range'} ${id}, ${step} (${formatDuration(limit)}): ${label}`,
+      `${staged ? 'check range' : 'range'} ${id}, ${level} (${formatDuration(limit)}): ${label}`,
     );
     const order = { token, table, range: id, snapshot: snapshot?.name, plain, staged };
-    const options = { summary, limit, once: pass.isTrial, pinnedTo: snapshot?.pinned?.taskQueue };
+    const limitKey = record.lastTry === undefined ? 'initial' : 'query';
+    const options: AttemptOptions = {
+      summary,
+      limit,
+      limitKey,
+      once: pass.isTrial,
+      pinnedTo: snapshot?.pinned?.taskQueue,
+    };
     const settled = await this.session
       .gate(connection)
-      .use(pass, () => attempt(rules, 'readRange', order, options));
+      .use(pass, this.#stepOf(id), (step) => attempt(rules, 'readRange', order, { ...options, step }));
 
     if (succeeded(settled)) {
       const { elapsed, ...file } = settled.result;
@@ -206,6 +213,10 @@ export class RangeLoop {
     return succeeded(await attempt(rules, 'probeSource', { token, table }, options));
   }
 
+  #stepOf(range: string): string {
+    return about(this.task, `range ${range}`);
+  }
+
   #about(range: string): { job: string | undefined; table: string | undefined; range: string } {
     return { job: this.session.rules.name, table: this.task.title, range };
   }
@@ -216,6 +227,8 @@ export class RangeLoop {
   }
 
   #mark(id: string, state: RangeProgress['state'] | undefined): void {
+    if (state === undefined || state === 'failed')
+      this.session.gate(this.task.connection).forget(this.#stepOf(id));
     if (state === undefined) this.#active.delete(id);
     else this.#active.set(id, state);
     this.show({

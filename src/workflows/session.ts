@@ -1,6 +1,6 @@
 import type { OpenedRun } from '../activities';
 import { DEFAULT_BREAKER, DEFAULT_RETRY, DEFAULT_TIMEOUT } from '../job/defaults';
-import type { BreakerProgress } from '../job/result';
+import type { BreakerProgress, RetryingError } from '../job/result';
 import { type Breaker, closedBreaker } from '../policy/breaker';
 import { isWorthRetrying } from '../policy/retry';
 import { STORE } from '../policy/route';
@@ -54,6 +54,10 @@ export class Session {
     return Object.fromEntries(shown.map(([name, gate]) => [name, gate.progress]));
   }
 
+  get retrying(): RetryingError[] {
+    return [...this.#gates.values()].flatMap((gate) => gate.retrying);
+  }
+
   /** Takes over what a parent, a child or an earlier execution has learned. A breaker that has given up stays so. */
   adopt(breakers: Breakers): void {
     for (const [name, breaker] of Object.entries(breakers)) {
@@ -65,7 +69,9 @@ export class Session {
   gate(connection: string): Gate {
     const gate =
       this.#gates.get(connection) ??
-      new Gate(closedBreaker(this.rules.concurrency), this.rules, () => this.#noteChange(connection));
+      new Gate(connection, closedBreaker(this.rules.concurrency), this.rules, () =>
+        this.#noteChange(connection),
+      );
     this.#gates.set(connection, gate);
     return gate;
   }
@@ -85,27 +91,32 @@ export class Session {
     input: InputOf<Name>,
     summary: string,
   ): Promise<ResultOf<Name>> {
-    return this.persist(connection, (once) => attempt(this.rules, name, input, { summary, once }));
+    return this.persist(connection, summary, (options) => attempt(this.rules, name, input, options));
   }
 
   async persist<Result>(
     connection: string,
-    run: (once: boolean) => Promise<Settled<Result>>,
+    summary: string,
+    run: (options: AttemptOptions) => Promise<Settled<Result>>,
   ): Promise<Result> {
     const gate = this.gate(connection);
-    for (let overruns = 0; ;) {
-      const pass = await gate.enter();
-      const settled = await gate.use(pass, () => run(pass.isTrial));
-      if (succeeded(settled)) return settled.result;
-      const { fault, rows } = settled.failure;
-      // The breaker takes moving rows for an answer, so it would never give up on these.
-      if (fault.kind === 'timeout' && rows > 0 && ++overruns === MAX_OVERRUNS) {
-        const remedy = fault.remedy ?? 'Raise timeout.query.';
-        throw new TransferError({ ...fault, reason: `${fault.reason}, ${MAX_OVERRUNS} times`, remedy });
+    try {
+      for (let overruns = 0; ;) {
+        const pass = await gate.enter();
+        const settled = await gate.use(pass, summary, (step) => run({ summary, step, once: pass.isTrial }));
+        if (succeeded(settled)) return settled.result;
+        const { fault, rows } = settled.failure;
+        // The breaker takes moving rows for an answer, so it would never give up on these.
+        if (fault.kind === 'timeout' && rows > 0 && ++overruns === MAX_OVERRUNS)
+          throw new TransferError({ ...fault, reason: `${fault.reason}, ${MAX_OVERRUNS} times` });
+        // The breaker bounds only what it counts, and these two need a change that only a range can make.
+        const needsChange = fault.kind === 'too_large' || fault.kind === 'snapshot_lost';
+        if (needsChange || !isWorthRetrying(fault.kind, this.rules.retry)) throw new TransferError(fault);
+        const gaveUp = gate.confineGiveUp();
+        if (gaveUp) throw new TransferError(gaveUp);
       }
-      // The breaker bounds only what it counts, and these two need a change that only a range can make.
-      const needsChange = fault.kind === 'too_large' || fault.kind === 'snapshot_lost';
-      if (needsChange || !isWorthRetrying(fault.kind, this.rules.retry)) throw new TransferError(fault);
+    } finally {
+      gate.forget(summary);
     }
   }
 
@@ -113,10 +124,12 @@ export class Session {
   async tryCall<Name extends ActivityName>(
     name: Name,
     input: InputOf<Name>,
-    options: AttemptOptions,
+    { summary, connection }: { readonly summary: string; readonly connection?: string },
   ): Promise<Settled<ResultOf<Name>>> {
+    const step =
+      connection === undefined ? undefined : { connection, name: summary, failedAttempts: 0, giveUpAfter: 0 };
     for (;;) {
-      const settled = await attempt(this.rules, name, input, options);
+      const settled = await attempt(this.rules, name, input, { summary, step });
       if (succeeded(settled) || settled.failure.fault.kind !== 'shutdown') return settled;
     }
   }

@@ -22,17 +22,12 @@ export class Snapshots {
   }
 
   take(connection: string, token: string, tables: readonly number[]): Promise<Hold> {
-    return this.session.persist(connection, async (once): Promise<Settled<Hold>> => {
+    return this.session.persist(connection, 'hold the snapshot', async (options): Promise<Settled<Hold>> => {
       const { rules } = this.session;
       const request = uuid4();
       const scope = new CancellationScope();
       const holder = scope.run(() =>
-        attempt(
-          rules,
-          'holdSnapshot',
-          { token, tables, request },
-          { summary: 'hold the snapshot', once, holds: true },
-        ),
+        attempt(rules, 'holdSnapshot', { token, tables, request }, { ...options, holds: true }),
       );
       let hasEnded = false;
       let isHandedBack = false;

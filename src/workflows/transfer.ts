@@ -51,7 +51,9 @@ async function runToEnd(
   let interruption: Outcome | undefined;
   let failure: FailureReport | undefined;
   try {
-    const run = await open(new Session(DEFAULT_RULES));
+    const opening = new Session(DEFAULT_RULES);
+    board.retrying = () => opening.retrying;
+    const run = await open(opening);
     if (run) {
       announceStart(id, run);
       board.onStage = (stage) => emit({ event: 'stage.started', job: run.rules.name, stage });
@@ -59,6 +61,7 @@ async function runToEnd(
       session.onChange = () => board.refresh();
       board.route = run.route;
       board.breakers = () => session.progress;
+      board.retrying = () => session.retrying;
       pipeline = new Pipeline(new TableWork({ ...run, force }, session, board));
       await pipeline.execute();
     } else

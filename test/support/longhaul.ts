@@ -71,6 +71,8 @@ export async function createProject(options: ProjectOptions = {}): Promise<Proje
     // Hides the developer's own Temporal profiles.
     XDG_CONFIG_HOME: path('.config'),
     LONGHAUL_CACHE: cacheFolder(),
+    // A cancellation and a count of rows arrive only with a heartbeat, and tests wait for both.
+    LONGHAUL_HEARTBEAT_INTERVAL: '1s',
     LONGHAUL_STORE: store,
     LONGHAUL_TASK_QUEUE: taskQueue,
     ...(address && { TEMPORAL_ADDRESS: address }),

@@ -1,9 +1,10 @@
 import { conflictsOfCluster } from '../../job/cluster';
+import { shellWord } from '../../policy/retry-command';
 import { adviseJdbc, type JdbcDialect, type JdbcRequest } from '../../policy/sizing/jdbc';
 import { adviseSpark, type SparkRequest } from '../../policy/sizing/spark';
 import type { Decision } from '../../policy/sizing/worksheet';
 import type { Context } from '../context';
-import { formatTable, shellWord } from '../display/text';
+import { formatTable } from '../display/text';
 import { type Reply, usageError } from '../reply';
 
 interface SparkFlags extends SparkRequest {

@@ -1,5 +1,7 @@
 import type { Progress } from '../../job/result';
 import { formatCount } from '../../job/units';
+import { describeConnection } from '../../policy/retrying';
+import { describeTimeLeft } from './retrying';
 import { countOf, formatElapsed } from './text';
 
 export interface Reading {
@@ -15,6 +17,16 @@ const RATE_WINDOW = 20_000;
 /** Estimates can be low, and a full bar must mean done. */
 const ALMOST = 0.99;
 
+function waitsOf({ breakers, retrying = [] }: Progress, time: number): string[] {
+  const open = Object.keys(breakers).filter((name) => breakers[name]?.state !== 'closed');
+  const names = retrying.length > 0 ? retrying.map(({ connection }) => connection) : open;
+  const [soonest] = retrying.toSorted((a, b) => Date.parse(a.givesUpAt) - Date.parse(b.givesUpAt));
+  return [
+    ...[...new Set(names)].map((name) => `waiting for ${describeConnection(name)}`),
+    ...(soonest ? [describeTimeLeft(soonest, time)] : []),
+  ];
+}
+
 /** Turns a series of answers to the `progress` query into a share, a rate and the time left. */
 export class ProgressMeter {
   #stage = '';
@@ -22,9 +34,7 @@ export class ProgressMeter {
 
   read(progress: Progress, time: number): Reading {
     const { stage, ranges } = progress;
-    const waits = Object.entries(progress.breakers)
-      .filter(([, breaker]) => breaker.state !== 'closed')
-      .map(([name]) => `waiting for ${name}`);
+    const waits = waitsOf(progress, time);
     if (stage !== 'extract' && stage !== 'load') return { stage, facts: waits };
 
     const allRanges = ranges.done + ranges.remaining;

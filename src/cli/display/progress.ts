@@ -1,6 +1,7 @@
 import type { Progress } from '../../job/result';
 import { formatCount, formatSize } from '../../job/units';
 import { describeRanges } from './result';
+import { describeRetrying } from './retrying';
 import { formatTable } from './text';
 
 const RANGES_SHOWN = 20;
@@ -35,6 +36,9 @@ export function describeProgress(progress: Progress): string[] {
       timeout,
       label,
     ]);
-  if (rows.length === 0) return facts;
-  return [...facts, '', ...formatTable([['RANGE', 'STATE', 'ATTEMPTS', 'TIMEOUT', 'HOLDS'], ...rows])];
+  const sections = [
+    describeRetrying(progress.retrying ?? []),
+    rows.length > 0 ? formatTable([['RANGE', 'STATE', 'ATTEMPTS', 'TIMEOUT', 'HOLDS'], ...rows]) : [],
+  ];
+  return [...facts, ...sections.flatMap((lines) => (lines.length > 0 ? ['', ...lines] : []))];
 }

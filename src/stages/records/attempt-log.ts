@@ -38,10 +38,18 @@ export function logAttempt(run: RunRecords, subject: Subject, entry: AttemptEntr
 
 /** The subject's latest failed attempts, oldest first. With no `part`, those of the whole stage. */
 export async function readAttempts(run: RunRecords, subject: Subject): Promise<AttemptEntry[]> {
+  return readLatest(run, await run.store.list(folderOf(run, subject)));
+}
+
+/** The latest words that a server has given for each error code, in all of the run's failed attempts. */
+export async function readLatestDetails(run: RunRecords): Promise<Map<string, string | undefined>> {
+  const files = (await run.store.list(run.staging)).filter(({ key }) => key.includes('/attempts/'));
+  return new Map((await readLatest(run, files)).map(({ code, detail }) => [code, detail]));
+}
+
+async function readLatest(run: RunRecords, files: readonly { key: string }[]): Promise<AttemptEntry[]> {
   const nameOf = (key: string): string => key.slice(key.lastIndexOf('/'));
-  const keys = (await run.store.list(folderOf(run, subject)))
-    .map(({ key }) => key)
-    .sort((a, b) => (nameOf(a) < nameOf(b) ? -1 : 1));
+  const keys = files.map(({ key }) => key).sort((a, b) => (nameOf(a) < nameOf(b) ? -1 : 1));
   const entries = await Promise.all(
     keys.slice(-MOST_READ).map((key) => new Document<AttemptEntry>(run.store, key).read()),
   );

@@ -1,7 +1,8 @@
 import { ProgressDisplay } from '../../../src/cli/display/progress-display';
 import { ProgressMeter } from '../../../src/cli/display/progress-meter';
-import { formatTable, printable, shellWord } from '../../../src/cli/display/text';
+import { formatTable, printable } from '../../../src/cli/display/text';
 import type { Progress } from '../../../src/job/result';
+import { shellWord } from '../../../src/policy/retry-command';
 
 function progress(changes: Partial<Progress>): Progress {
   const ranges = {

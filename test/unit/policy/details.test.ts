@@ -91,7 +91,7 @@ describe('the outcome of several tables', () => {
     const failed = { ...emptyOutcome('failed'), error: ERROR };
     expect(combineOutcomes([table('a', 's'), table('b', 's', failed)])).toMatchObject({
       status: 'failed',
-      error: { message: '1 of 2 tables failed. b: Why. What to do.' },
+      error: { message: '1 of 2 tables failed. b: Why. What to do. Published: a.' },
     });
   });
 });
