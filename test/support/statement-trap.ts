@@ -11,6 +11,16 @@ export interface Trap {
 
 export type StatementTrap = Awaited<ReturnType<typeof startStatementTrap>>;
 
+/** MySQL 8 offers TLS by default, which would hide the statements from a proxy. */
+export function inTheClear(address: string): string {
+  const url = new URL(address);
+  if (url.protocol === 'mysql:') {
+    url.searchParams.set('ssl-mode', 'DISABLED');
+    url.searchParams.set('get-server-public-key', 'true');
+  }
+  return url.href;
+}
+
 /** A proxy for unencrypted connections to a database, which brings them all to a halt at a chosen statement. */
 export async function startStatementTrap(target: string) {
   const url = new URL(target);
@@ -44,7 +54,7 @@ export async function startStatementTrap(target: string) {
   url.host = `127.0.0.1:${(server.address() as AddressInfo).port}`;
 
   return {
-    url: url.href,
+    url: inTheClear(url.href),
     set({ on, afterwards }: Trap) {
       trap = { on: [...on], afterwards };
     },

@@ -51,6 +51,7 @@ function subjectOf({ errno, message }: ErrorFields): string | undefined {
   if (typeof message !== 'string') return undefined;
   const column =
     / for column (?:`[^`]*`\.`[^`]*`\.)?['`]([^'`]{1,64})['`] at row \d+$/.exec(message) ??
+    (errno === 3140 ? / in value for column '(?:[^'.]*\.)?([^']{1,64})'\.$/.exec(message) : null) ??
     (errno === 1048 || errno === 1364 ? /^(?:Column|Field) '(.*)' /.exec(message) : null);
   if (column !== null) return `column "${String(column[1])}"`;
   const constraint = NAMES_A_CONSTRAINT.includes(errno) ? /constraint [`']([^`']+)[`']/i.exec(message) : null;
@@ -82,7 +83,19 @@ const MYSQL_ERRORS: ErrorTable = {
     ...each(BAD_SQL, [1052, 1055, 1056, 1064, 1065, 1066, 1111, 1139, 1140, 1149, 1191, 1210, 1221, 1222]),
     ...each(BAD_SQL, [1193, 1234, 1235, 1241, 1242, 1248, 1253, 1267, 1270, 1271, 1295, 1318, 1327, 1582]),
     ...each({ kind: 'schema', remedy: 'Give each column a name of its own, with AS in a query.' }, [1060]),
-    ...each({ kind: 'schema' }, [1005, 1050, 1059, 1063, 1068, 1070, 1071, 1074, 1115, 1117, 1118, 1170]),
+    ...each({ kind: 'schema' }, [1005, 1050, 1059, 1063, 1068, 1070, 1071, 1074, 1115, 1170]),
+    ...each(
+      { kind: 'schema', remedy: 'The table is too wide for the server. Copy fewer `columns` into it.' },
+      [1117, 1118],
+    ),
+    ...each(
+      {
+        kind: 'schema',
+        remedy:
+          'The server wants a primary key on every table. Remove `target.primaryKey: false`, or set `target.mode: merge` and `target.key`.',
+      },
+      [1173, 3750],
+    ),
     ...each(
       { kind: 'schema' },
       [1136, 1171, 1273, 1291, 1347, 1425, 1426, 1427, 1701, 1906, 3105, 4078, 4079],

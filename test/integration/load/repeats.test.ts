@@ -1,5 +1,6 @@
 import { connect, createServer, type AddressInfo } from 'node:net';
 import type { Row } from '../../support/batches';
+import { inTheClear } from '../../support/statement-trap';
 import { waitFor } from '../../support/wait-for';
 import { type Engine, ENGINES, faultOf, targetAt, useWarehouse } from '../../support/load-harness';
 
@@ -23,7 +24,10 @@ async function targetCutAt(engine: Engine, url: string, statement: RegExp, when:
     for (const socket of [client, upstream]) socket.on('error', cut).on('close', cut);
   });
   await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
-  const target = targetAt(engine, url.replace(host, `127.0.0.1:${(server.address() as AddressInfo).port}`));
+  const target = targetAt(
+    engine,
+    inTheClear(url.replace(host, `127.0.0.1:${(server.address() as AddressInfo).port}`)),
+  );
   return { target, close: () => target.close().then(() => void server.close()) };
 }
 

@@ -3,6 +3,7 @@ import { createMysqlSource } from '../../../src/connectors/mysql/source';
 import { createPostgresSource } from '../../../src/connectors/postgres/source';
 import type { SourceSpec, TargetSpec } from '../../../src/job/job';
 import { faultOf, Run, useWarehouse, type Warehouse } from '../../support/load-harness';
+import { IS_MARIADB } from '../../support/server-versions';
 
 /** Reads a table as a run does, and returns the run that would load it. */
 async function runFrom(
@@ -55,6 +56,11 @@ function tableOf(db: Warehouse, columns: [type: string, ...values: string[]][]) 
     lax,
     `INSERT INTO $t VALUES ${rows.join(', ')}`,
   );
+}
+
+/** For the types that MySQL lacks. */
+function onMariadb<Case>(...cases: Case[]) {
+  return IS_MARIADB ? cases : [];
 }
 
 const CUSTOM_TYPES = `CREATE SCHEMA own; CREATE TYPE own.mood AS ENUM ('sad', 'a,b'); CREATE DOMAIN own.cash AS numeric(12,3);
@@ -136,8 +142,10 @@ const MYSQL_COLUMNS: Parameters<typeof tableOf>[1] = [
   ["enum('a','it''s','b\\\\c','1')", "'it''s'", "'nothing'", "'b\\\\c'", '4'],
   ["set('a','b')", "'a,b'", "''"],
   ['json', `'{"n":9007199254740993}'`, "'null'", `'"null"'`],
-  ['uuid', "'123e4567-e89b-12d3-a456-426614174000'"],
-  ['inet6', "'::ffff:1.2.3.4'", "'2001:db8:0:1::123'"],
+  ...onMariadb<[string, ...string[]]>(
+    ['uuid', "'123e4567-e89b-12d3-a456-426614174000'"],
+    ['inet6', "'::ffff:1.2.3.4'", "'2001:db8:0:1::123'"],
+  ),
   ['geometry', "ST_GeomFromText('POLYGON((0 0,3 0,0 3,0 0))', 4326)"],
 ];
 
@@ -257,7 +265,7 @@ describe('copies from a real source', () => {
       ['text CHARACTER SET latin1', "'€ '", 'text'],
       ["enum('a','b')", "'b'", 'text'],
       ['json', `'{"n": 9007199254740993}'`, 'json'],
-      ['uuid', "'123e4567-e89b-12d3-a456-426614174000'", 'uuid'],
+      ...onMariadb<[string, string, string]>(['uuid', "'123e4567-e89b-12d3-a456-426614174000'", 'uuid']),
       ['date', "'1000-01-01'", 'date'],
       ['datetime(6)', "'2024-03-10 02:30:00.000001'", 'timestamp without time zone'],
       ['timestamp NULL', "'2024-03-10 02:30:00'", 'timestamp with time zone'],
@@ -287,7 +295,17 @@ describe('copies from a real source', () => {
       ['timestamptz', "'1900-01-01 05:30+05:30'", 'datetime(6)', '1900-01-01 00:00:00.000000'],
       ['time', "'23:59:59.999999'", 'time(6)', '23:59:59.999999'],
       ['interval', "'1 month -3 days'", 'longtext', 'P1M-3DT0S'],
-      ['int8[]', "'{9007199254740993,NULL}'", 'longtext', '[9007199254740993,null]'],
+      IS_MARIADB
+        ? ['int8[]', "'{9007199254740993,NULL}'", 'longtext', '[9007199254740993,null]']
+        : ['int8[]', "'{9007199254740993,NULL}'", 'json', '[9007199254740993, null]'],
+      ['jsonb', `'{"n": 1234567890123456.78}'`, 'longtext', '{"n": 1234567890123456.78}'],
+      [
+        'numeric(30,10)[]',
+        "'{12345678901234567890.0123456789}'",
+        'longtext',
+        '[12345678901234567890.0123456789]',
+      ],
+      ['float8[]', "'{924.8599999999999}'", 'longtext', '[924.8599999999999]'],
       ['uuid', "'123e4567-e89b-12d3-a456-426614174000'", 'char(36)', '123e4567-e89b-12d3-a456-426614174000'],
       ['bytea', "'\\x4100'", 'longblob', 'A\0'],
     ];

@@ -3,6 +3,7 @@ import type { ColumnType, Schema } from '../../../src/columnar/schema';
 import { valueText } from '../../../src/columnar/value-text';
 import { batchOf, randomRows, type Row, SCALAR_TYPES, type Value } from '../../support/batches';
 import { type MysqlServer, startMysql } from '../../support/mysql';
+import { IS_MARIADB } from '../../support/server-versions';
 import { column, INT, Run, targetAt, TEXT, useWarehouse, Warehouse } from '../../support/load-harness';
 
 const NESTED: ColumnType[] = [
@@ -121,22 +122,37 @@ function mysqlReading(type: ColumnType): Reading {
     case 'bool':
       return [text, (value) => String(Number(value))];
     case 'float':
-      return [(v) => text(`${v} * 1e0`), (value) => String(value), (shown) => String(Number(shown))];
+      return [(v) => `${v} * 1e0`, (value) => String(value), (shown) => String(Number(shown))];
     case 'binary':
       return [(v) => `LOWER(HEX(${v}))`, String];
     case 'date':
       return [(v) => text(`DATEDIFF(${v}, '1970-01-01')`), String];
     case 'time':
     case 'duration':
-      return [(v) => text(`ROUND(TIME_TO_SEC(${v}) * 1000000)`), String];
+      // MySQL's TIME_TO_SEC drops the fraction.
+      return [
+        (v) => text(`TIMESTAMPDIFF(MICROSECOND, '2000-01-01', ADDTIME('2000-01-01 00:00:00', ${v}))`),
+        String,
+      ];
     case 'timestamp':
       return [
         (v) => text(`TIMESTAMPDIFF(MICROSECOND, '1970-01-01', ${v})`),
         (value) => String(microsOf(type, value)),
       ];
-    default:
-      return [(v) => `CONCAT(${v})`, canonical(type)];
+    case 'list':
+    case 'struct':
+      // MySQL respaces a document, and puts shorter names first.
+      if (!IS_MARIADB) return [(v) => `CONCAT(${v})`, (value) => respaced(canonical(type)(value)), respaced];
   }
+  return [(v) => `CONCAT(${v})`, canonical(type)];
+}
+
+/** JSON with its members sorted. Integers become strings first, so that they keep their digits. */
+function respaced(json: string) {
+  const quoted = json.replace(/"(?:[^"\\]|\\.)*"|(-?\d+)/gs, (token, integer) =>
+    integer ? `"#${integer}"` : token,
+  );
+  return JSON.stringify(JSON.parse(quoted), ['a"', 'b']);
 }
 
 const POSTGRES = {
@@ -224,7 +240,7 @@ describe('a MySQL server that forbids LOAD DATA LOCAL, and has lax defaults', ()
     server = await startMysql({
       args: [
         '--local-infile=0',
-        '--sql-mode=NO_BACKSLASH_ESCAPES,EMPTY_STRING_IS_NULL',
+        `--sql-mode=NO_BACKSLASH_ESCAPES${IS_MARIADB ? ',EMPTY_STRING_IS_NULL' : ''}`,
         '--default-time-zone=+05:30',
         '--explicit-defaults-for-timestamp=0',
       ],

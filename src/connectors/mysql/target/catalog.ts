@@ -48,6 +48,7 @@ export async function columnsOf(session: SqlSession, table: Table): Promise<Mysq
       charset: charset ?? undefined,
       notNull: nullable === 'NO',
       filled: /(VIRTUAL|STORED) GENERATED/.test(extra) ? 'computed' : hasDefault ? 'default' : undefined,
+      isRowId: name === 'my_row_id' && extra === 'auto_increment INVISIBLE',
     };
   });
 }

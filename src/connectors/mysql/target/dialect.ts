@@ -37,8 +37,9 @@ export const MYSQL_DIALECT: LoadDialect = {
     const column = `s.${quoteIdentifier(name)}`;
     const family = familyOf(/^\w+/.exec(type)?.[0] ?? type);
     if (family === 'bytes' || family === 'opaque') return `LOWER(HEX(${column}))`;
-    // Arithmetic shows all of a FLOAT's digits, and the number in a BIT.
-    return `CAST(${column}${family === 'float' || family === 'bit' ? ' + 0' : ''} AS CHAR)`;
+    // Arithmetic shows all of a FLOAT's digits, and the number in a BIT. MySQL would cut a DOUBLE's result short.
+    const isComputed = family === 'bit' || (family === 'float' && !/^double(?!\()/.test(type));
+    return `CAST(${column}${isComputed ? ' + 0' : ''} AS CHAR)`;
   },
   stamp: {
     option: (token) => `COMMENT=${stampOf(token)}`,

@@ -3,12 +3,15 @@ import { isTransferError } from '../../../policy/transfer-error';
 import type {
   ColumnChange,
   ExistingTable,
+  FittedColumns,
+  KeyRule,
   LoadSession,
   Referrers,
   Route,
   Row,
   RowWriter,
   Table,
+  TableDraft,
 } from '../../sql/load/driver';
 import { OWN_PREFIX, qualify } from '../../sql/load/names';
 import type { MysqlSession } from '../session';
@@ -17,6 +20,8 @@ import { alterColumns } from './alter';
 import { columnsOf, describeTable, isTable, type MysqlColumn, referrersOf } from './catalog';
 import { deferKeys } from './deferred-keys';
 import { MYSQL_DIALECT } from './dialect';
+import { fitTable } from './fit-table';
+import { keyRuleOf } from './key-rule';
 import { chooseTypes } from './new-types';
 import { openWriter, warningsOf } from './writer';
 
@@ -114,6 +119,14 @@ export class MysqlLoadSession implements LoadSession<MysqlColumn> {
 
   chooseTypes(schema: Schema, key: readonly string[]): Promise<{ types: string[]; warnings: string[] }> {
     return chooseTypes(this, this.session.flavor, schema, key);
+  }
+
+  fitTable(draft: TableDraft): Promise<FittedColumns> {
+    return fitTable(this, draft);
+  }
+
+  keyRule(): Promise<KeyRule | undefined> {
+    return keyRuleOf(this);
   }
 
   deferKeys(table: Table, deletes: boolean, change: () => Promise<void>): Promise<void> {

@@ -4,6 +4,8 @@ import type { SqlSession } from '../../sql/load/driver';
 import type { Flavor } from '../session';
 import { ENGINE } from '../types';
 import { LABEL } from './families';
+import { jsonMayChange } from './json-check';
+import { KEY_BYTES } from './row-size';
 
 /** An origin may come from a file's metadata, so only what is spelled like a type gets into SQL. */
 const TYPE = new RegExp(
@@ -21,14 +23,13 @@ const EXACT_COLLATION: Readonly<Record<Flavor, string>> = {
 };
 const MAX_SCALE: Readonly<Record<Flavor, number>> = { mariadb: 38, mysql: 30 };
 const INTEGERS = { 8: 'tinyint', 16: 'smallint', 32: 'int', 64: 'bigint' } as const;
-const KEY_BYTES = 3072;
 /** Enough for any column of fixed width, a UUID's text among them. */
 const FIXED_KEY_BYTES = 36;
 /** What a table's VARCHAR columns may take together, of the 65,535 bytes of a row. */
 const VARCHAR_BYTES = 48_000;
 const CHARACTER_BYTES = 4;
 
-function declaredLength({ origin }: Column): number | undefined {
+export function declaredLength({ origin }: Column): number | undefined {
   const length = /^character(?: varying)?\((\d+)\)$/.exec(origin?.traits?.base ?? origin?.type ?? '')?.[1];
   return length === undefined ? undefined : Number(length);
 }
@@ -80,6 +81,7 @@ class TypeChooser {
       return neutral;
     }
     if (keyBytes !== undefined && UNBOUNDED.test(dataType)) return this.neutral(column, keyBytes);
+    if (type === 'json' && flavor !== this.flavor) return this.neutral(column, keyBytes);
     if (type === 'json' || charset === undefined || !WORD.test(charset)) return type;
     const encoded = `${type} CHARACTER SET ${charset}`;
     if (collation === undefined || !WORD.test(collation)) return encoded;
@@ -98,7 +100,8 @@ class TypeChooser {
     const length = kind === 'text' ? declaredLength(column) : undefined;
     if (keyBytes !== undefined)
       return `varchar(${Math.min(length ?? keyBytes, Math.floor(keyBytes / CHARACTER_BYTES))}) ${exact}`;
-    if (kind === 'json' || kind === 'list' || kind === 'struct') return 'json';
+    if (kind === 'json' || kind === 'list' || kind === 'struct')
+      return this.flavor === 'mysql' && jsonMayChange(column.type) ? `longtext ${exact}` : 'json';
     if (length === undefined || length * CHARACTER_BYTES > this.varcharBytes) return `longtext ${exact}`;
     this.varcharBytes -= length * CHARACTER_BYTES;
     return `varchar(${length}) ${exact}`;

@@ -9,6 +9,7 @@ import type { MysqlSession, Outcome } from '../session';
 import { quoteIdentifier } from '../sql';
 import { type MysqlColumn, quoted } from './catalog';
 import { unescaped } from './families';
+import { checkJson } from './json-check';
 import { CHUNK_BYTES, encodeLines, type Lane } from './line-encoder';
 import { passageOf } from './passage';
 
@@ -38,6 +39,9 @@ class Writer {
   }
 
   async write(batch: Batch, from: number, to: number): Promise<void> {
+    // MariaDB's catalog calls its JSON columns longtext, which they are.
+    for (const lane of this.lanes.filter(({ target }) => target.dataType === 'json'))
+      await checkJson((sql) => this.session.query(sql, this.signal), lane, batch, from, to);
     const { affectedRows, warnings, first } =
       (await this.loadData(batch, from, to)) ?? (await this.insert(batch, from, to));
     if (affectedRows === to - from && warnings === this.errorValues(batch, from, to)) return;

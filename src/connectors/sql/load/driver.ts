@@ -22,6 +22,8 @@ export interface TargetColumn {
 export interface CatalogColumn extends TargetColumn {
   /** `default`: a load may leave it out. `identity`: likewise, and it cannot be updated. `computed`: it takes no value. */
   readonly filled?: 'default' | 'identity' | 'computed';
+  /** Set for a key that the server added by itself, whose values mean nothing to the table's users. */
+  readonly isRowId?: boolean;
 }
 
 export interface Constraint {
@@ -78,6 +80,31 @@ export interface ParsedType {
   readonly capacity: Capacity;
 }
 
+/** A server's demand that every table has a primary key. */
+export interface KeyRule {
+  /** The server's setting that makes it. */
+  readonly setting: string;
+  /** Set if the server adds this column as the key of a table that has none, and does not refuse the table. */
+  readonly generatedColumn?: string;
+}
+
+/** A table as it would be with new columns. */
+export interface TableDraft {
+  /** The source's columns. */
+  readonly schema: Schema;
+  /** Empty for a new table. */
+  readonly existing: readonly TargetColumn[];
+  readonly added: readonly TargetColumn[];
+  /** Of a new table. */
+  readonly primaryKey: readonly string[];
+}
+
+export interface FittedColumns {
+  /** A draft's added columns, in their order. */
+  readonly columns: readonly TargetColumn[];
+  readonly warnings: readonly string[];
+}
+
 /** Statements, and locks that last until the session's step ends, however it ends. */
 export interface SqlSession {
   rows(sql: string): Promise<Row[]>;
@@ -115,6 +142,10 @@ export interface LoadSession<C extends CatalogColumn = CatalogColumn> extends Sq
   checkCreate?(table: Table): Promise<void>;
   /** The type of each column of a new table whose primary key will be `key`. */
   chooseTypes(schema: Schema, key: readonly string[]): Promise<{ types: string[]; warnings: string[] }>;
+  /** Where a row or a key has a limit on its declared size: gives new columns types that stay within it. */
+  fitTable?(draft: TableDraft): Promise<FittedColumns>;
+  /** Undefined if the server allows a table without a primary key. */
+  keyRule?(): Promise<KeyRule | undefined>;
   /** In one statement, keeping all else that the columns' definitions say. */
   alterColumns(table: Table, changes: readonly ColumnChange[]): Promise<void>;
   /** `insertRows` limits a statement, where inserts stand in for the bulk path. */

@@ -68,9 +68,8 @@ export async function planEvolution(
     followed.push(before && lags ? before : { ...wanted, ...(keepsType && { type: before.type }) });
   }
 
-  const dropped = existing.columns
-    .map(({ name }) => name)
-    .filter((name) => recorded.has(dialect.foldColumn(name)));
+  const abandoned = existing.columns.filter(({ name }) => recorded.has(dialect.foldColumn(name)));
+  const dropped = abandoned.map(({ name }) => name);
   if (dropped.length > 0 && policy === 'fail')
     throw schemaRefusal(
       'SCHEMA_CHANGED',
@@ -78,20 +77,37 @@ export async function planEvolution(
       `Drop it from the table, ${ALLOW}.`,
     );
   checkNewColumns(step, existing, routes, homeless);
+  const fitted =
+    policy === 'add-columns' && homeless.length > 0
+      ? await session.fitTable?.({ schema, existing: existing.columns, added: homeless, primaryKey: [] })
+      : undefined;
   if (policy === 'add-columns') {
+    for (const column of abandoned) {
+      // New rows have no value for it. A NOT NULL that was not the source's is somebody's own rule, and stays.
+      const wasSources = recorded.get(dialect.foldColumn(column.name))?.notNull;
+      if (column.notNull && wasSources && column.filled === undefined && !isKey(existing, column))
+        changes.push({ name: column.name, type: column.type, notNull: false, before: column });
+    }
     // The rows that are there have no value for them.
-    changes.push(...homeless.map((column) => ({ ...column, notNull: false })));
+    changes.push(...(fitted?.columns ?? homeless).map((column) => ({ ...column, notNull: false })));
     followed.push(...homeless);
   }
+  const isLoosened = (name: string): boolean => changes.some((change) => change.name === name);
   const warnings = [
-    ...changes.map(
-      (change) =>
-        `Column "${change.name}" of ${title} ${change.before ? 'becomes' : 'is added as'} ${definitionOf(change)}.`,
-    ),
+    ...changes
+      .filter(({ name }) => !dropped.includes(name))
+      .map(
+        (change) =>
+          `Column "${change.name}" of ${title} ${change.before ? 'becomes' : 'is added as'} ${definitionOf(change)}.`,
+      ),
     ...(policy === 'ignore' ? homeless : []).map(
       ({ name }) => `${title} has no column "${name}", so it is left out.`,
     ),
-    ...dropped.map((name) => `The source no longer has column "${name}", which stays in ${title}.`),
+    ...dropped.map(
+      (name) =>
+        `The source no longer has column "${name}", which stays in ${title}${isLoosened(name) ? ' and becomes nullable: new rows have NULL there' : ''}.`,
+    ),
+    ...(fitted?.warnings ?? []),
   ];
   return { changes, followed, warnings };
 }

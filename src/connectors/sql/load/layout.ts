@@ -13,6 +13,7 @@ import type {
 import { type Evolution, planEvolution } from './evolution';
 import { digest, listed, nameProblem, ROW_NUMBER, titleOf } from './names';
 import { schemaRefusal, typeMismatch } from './refusals';
+import { checkKeylessTable } from './required-key';
 import type { LayoutStep, Step } from './step';
 
 /** How a run's rows fit the target as it is now. Names are spelled as the target spells them. */
@@ -26,8 +27,10 @@ export interface Layout {
   readonly primaryKey: readonly string[];
   /** Empty in the other modes. */
   readonly mergeKey: readonly string[];
-  /** Whether the shadow has the column `ROW_NUMBER`. */
+  /** Whether the shadow has the column `ROW_NUMBER`: to pick bad rows out, or as the key that a server demands. */
   readonly numbered: boolean;
+  /** Set for a new table without a key of its own, which gets one from the server. */
+  readonly keyedByServer?: boolean;
   /** What the publish first does to an existing table. `columns` are as they will be then. */
   readonly changes: readonly ColumnChange[];
   /** To be recorded by the publish, so that the next run can tell what has changed in the source. */
@@ -68,7 +71,8 @@ export async function planLayout(step: LayoutStep): Promise<Layout> {
     );
   }
   const routes = routesBetween(step.dialect, delivery.schema, existing.columns);
-  return existingLayout(step, existing, routes, await planEvolution(step, existing, routes));
+  const layout = existingLayout(step, existing, routes, await planEvolution(step, existing, routes));
+  return { ...layout, numbered: layout.numbered || (await session.keyRule?.()) !== undefined };
 }
 
 function checkColumnNames({ dialect, delivery }: LayoutStep): void {
@@ -116,15 +120,30 @@ async function newLayout(step: LayoutStep): Promise<Layout> {
     schema.map((column) => column.name),
   );
   const primaryKey = !spec.primaryKey ? [] : sourceKey.length > 0 ? sourceKey : mergeKey;
-  const { types, warnings } = await step.session.chooseTypes(schema, primaryKey);
-  const columns = schema.map(({ name, nullable }, at) => ({
+  const chosen = await step.session.chooseTypes(schema, primaryKey);
+  const added = schema.map(({ name, nullable }, at) => ({
     name,
-    type: types[at] as string,
+    type: chosen.types[at] as string,
     notNull: !nullable || primaryKey.includes(name) || mergeKey.includes(name),
   }));
-  const numbered = spec.onBadRow === 'quarantine' && primaryKey.length + mergeKey.length > 0;
-  const followed = columns.map((column, at) => ({ ...column, notNull: !schema[at]?.nullable }));
-  return { columns, checks: [], primaryKey, mergeKey, numbered, changes: [], followed, warnings };
+  const fitted = await step.session.fitTable?.({ schema, existing: [], added, primaryKey });
+  const warnings = [...chosen.warnings, ...(fitted?.warnings ?? [])];
+  const rule = await step.session.keyRule?.();
+  const keyedByServer = rule !== undefined && primaryKey.length === 0;
+  if (keyedByServer) warnings.push(checkKeylessTable(step, rule));
+  const picksBadRows = spec.onBadRow === 'quarantine' && primaryKey.length + mergeKey.length > 0;
+  return {
+    columns: fitted?.columns ?? added,
+    checks: [],
+    primaryKey,
+    mergeKey,
+    numbered: picksBadRows || (rule !== undefined && !keyedByServer),
+    keyedByServer,
+    changes: [],
+    // The types before fitting, so that a later run does not take the fitting for a change in the source.
+    followed: added.map((column, at) => ({ ...column, notNull: !schema[at]?.nullable })),
+    warnings,
+  };
 }
 
 function existingLayout(
@@ -185,13 +204,15 @@ function checkRoutes(
   const title = titleOf(ledger.table);
   const unfilled = existing.columns.filter(
     (column) =>
-      column.notNull && column.filled === undefined && !routes.some(({ target }) => target === column),
+      (changes.find(({ name }) => name === column.name) ?? column).notNull &&
+      column.filled === undefined &&
+      !routes.some(({ target }) => target === column),
   );
   if (unfilled.length > 0) {
     throw schemaRefusal(
       'MISSING_COLUMN',
       `${title} needs a value for ${listed(unfilled.map((column) => column.name))}, which the source lacks`,
-      'Give the column a default, allow NULL in it, or supply it in a `query`.',
+      'Give the column a default, allow NULL in it, or supply it in a `query`. If the source has renamed it, rename it in the table too.',
     );
   }
   const misfit = routes.find(

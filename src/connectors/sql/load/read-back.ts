@@ -19,7 +19,8 @@ async function copyIn(
       .filter(({ target }) => target.filled !== 'computed')
       .map(({ source, target }) => [source.name, target.name]),
     others: columns
-      .filter((column) => column.filled !== 'computed' && !routes.some(({ target }) => target === column))
+      .filter(({ filled, isRowId }) => filled !== 'computed' && !isRowId)
+      .filter((column) => !routes.some(({ target }) => target === column))
       .map(({ name }) => name),
     absent: delivery.schema
       .filter((column) => !routes.some(({ source }) => source === column))

@@ -12,7 +12,7 @@ function checkName(shadow: Table, index: number): string {
 async function createShadow(step: Step, layout: Layout, shadow: Table, withKey: boolean): Promise<void> {
   const { dialect, session, ledger } = step;
   const isKeyed = withKey && layout.primaryKey.length > 0;
-  const numberKey = isKeyed || dialect.altersSingly ? 'NOT NULL' : 'PRIMARY KEY';
+  const numberKey = isKeyed || layout.keyedByServer || dialect.altersSingly ? 'NOT NULL' : 'PRIMARY KEY';
   const parts = [
     ...layout.columns.map(
       ({ name, type, notNull }) => `${dialect.quoteName(name)} ${type} ${notNull ? 'NOT NULL' : 'NULL'}`,

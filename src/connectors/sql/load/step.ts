@@ -15,7 +15,7 @@ export interface Step {
 export interface LayoutStep {
   readonly driver: Pick<LoadDriver, 'converts'>;
   readonly dialect: Pick<LoadDialect, 'foldColumn' | 'newName' | 'nameLimit' | 'parseType'>;
-  readonly session: Pick<LoadSession, 'exists' | 'describe' | 'chooseTypes'>;
+  readonly session: Pick<LoadSession, 'exists' | 'describe' | 'chooseTypes' | 'fitTable' | 'keyRule'>;
   readonly ledger: Pick<Ledger, 'table' | 'readSourceColumns'>;
   readonly delivery: Delivery;
 }

@@ -73,11 +73,13 @@ class UnitLoad {
   async add(batch: Batch, rangeId: string): Promise<void> {
     this.step.delivery.signal.throwIfAborted();
     if (batch.rows === 0) return;
+    const rows = this.routes.some(({ source }) => source === ROW_NUMBER_COLUMN)
+      ? { rows: batch.rows, columns: [...batch.columns, this.rowNumbers(batch.rows)] }
+      : batch;
     if (this.step.delivery.spec.onBadRow === 'quarantine') {
-      const numbered = { rows: batch.rows, columns: [...batch.columns, this.rowNumbers(batch.rows)] };
-      await this.sift(numbered, rangeId, 0, batch.rows);
+      await this.sift(rows, rangeId, 0, batch.rows);
     } else {
-      const fault = await this.write(batch, 0, batch.rows);
+      const fault = await this.write(rows, 0, batch.rows);
       if (fault !== undefined) throw badRow(fault, this.step.delivery.spec);
     }
     this.rows += batch.rows;
