@@ -11,6 +11,11 @@ import { ActivitySlots } from './activity-slots';
 import { type LocatedEvent, logEvent } from './event-log';
 
 const DEFAULT_SLOTS = 32;
+/**
+ * In effect no limit. A range on the worker's own queue already has a connection waiting for it, and one that
+ * had to wait for a slot would be taken for a sign that the worker, and so its snapshot, is gone.
+ */
+const OWN_QUEUE_SLOTS = 100_000;
 const WORKFLOW_SLOTS = { type: 'fixed-size', numSlots: 16 } as const;
 
 const TUNING = {
@@ -58,7 +63,14 @@ export function createTransferHost(options: HostOptions): TransferHost {
   let own: Promise<{ name: string; worker: Worker; ended: Promise<unknown> }> | undefined;
   const serveOwnQueue = async (): NonNullable<typeof own> => {
     const name = `${taskQueue}@${randomUUID()}`;
-    const worker = await Worker.create({ connection, namespace, taskQueue: name, activities, ...TUNING });
+    const worker = await Worker.create({
+      connection,
+      namespace,
+      taskQueue: name,
+      activities,
+      ...TUNING,
+      maxConcurrentActivityTaskExecutions: OWN_QUEUE_SLOTS,
+    });
     // Its death shows as a lost snapshot.
     return { name, worker, ended: worker.run().catch(() => undefined) };
   };
