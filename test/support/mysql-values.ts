@@ -1,4 +1,5 @@
 import fc from 'fast-check';
+import { IS_MARIADB } from './server-versions';
 
 export interface MysqlValue {
   /** A literal, for a session in UTC. */
@@ -112,8 +113,10 @@ const bytes = (minLength: number, maxLength: number): Values =>
     .map((value) => ({ sql: `X'${hex(value)}'`, text: hex(value) }));
 
 function points(): Values {
-  const coordinate = fc.double({ noNaN: true, noDefaultInfinity: true });
-  return fc.tuple(fc.constantFrom(0, 4326), coordinate, coordinate).map(([srid, x, y]) => {
+  const within = (max: number) => fc.double({ min: -max, max, noNaN: true });
+  // MySQL refuses a place that is not on the globe.
+  const onPlane = fc.tuple(fc.constant(0), within(Number.MAX_VALUE), within(Number.MAX_VALUE));
+  return fc.oneof(onPlane, fc.tuple(fc.constant(4326), within(179), within(90))).map(([srid, x, y]) => {
     const value = Buffer.from(`000000000101000000${'00'.repeat(16)}`, 'hex');
     value.writeUInt32LE(srid, 0);
     value.writeDoubleLE(x, 9);
@@ -131,11 +134,23 @@ function type(ddl: string, carriedAs: string, values: Values): MysqlType {
   return { name: `c_${name}`, ddl, carriedAs, values };
 }
 
-/** Every type of MariaDB, with the values that any target without limits of its own must take. */
+/** MySQL keeps a document and not its text, so these are written as it prints them. */
+function mysqlDocuments() {
+  const scalar = fc
+    .oneof(fc.integer(), fc.boolean(), fc.string({ unit: 'grapheme' }), fc.constant(null))
+    .map((value) => JSON.stringify(value));
+  const list = fc.array(scalar).map((items) => `[${items.join(', ')}]`);
+  const object = fc.tuple(scalar, list).map(([first, second]) => `{"a": ${first}, "é": ${second}}`);
+  return fc.oneof(scalar, list, object);
+}
+
+/** Every type of the server that tests use, with the values that any target without limits of its own must take. */
 export function mysqlTypes(): MysqlType[] {
   const group = fc.integer({ min: 1, max: 0xffff }).map((value) => value.toString(16));
   const years = fc.oneof(fc.constant(0), fc.integer({ min: 1901, max: 2155 })).map(String);
-  const json = fc.jsonValue({ maxDepth: 2 }).map((value) => JSON.stringify(value));
+  const json = IS_MARIADB
+    ? fc.jsonValue({ maxDepth: 2 }).map((value) => JSON.stringify(value))
+    : mysqlDocuments();
   return [
     ...integerTypes('tinyint', 8, 8),
     ...integerTypes('smallint', 16, 16),
@@ -211,16 +226,20 @@ export function mysqlTypes(): MysqlType[] {
     type(
       'json',
       'json',
-      fc.oneof(json, fc.constantFrom('{"n":9007199254740993}', 'null', '"null"')).map(string),
+      fc.oneof(json, fc.constantFrom('{"n": 9007199254740993}', 'null', '"null"')).map(string),
     ),
     type('point', 'binary', points()),
-    type('uuid', 'uuid', fc.uuid({ version: [1, 4, 7] }).map(plain)),
-    type('inet4', 'text', fc.ipV4().map(plain)),
-    type(
-      'inet6',
-      'text',
-      fc.array(group, { minLength: 8, maxLength: 8 }).map((groups) => plain(groups.join(':'))),
-    ),
+    ...(IS_MARIADB
+      ? [
+          type('uuid', 'uuid', fc.uuid({ version: [1, 4, 7] }).map(plain)),
+          type('inet4', 'text', fc.ipV4().map(plain)),
+          type(
+            'inet6',
+            'text',
+            fc.array(group, { minLength: 8, maxLength: 8 }).map((groups) => plain(groups.join(':'))),
+          ),
+        ]
+      : []),
   ];
 }
 

@@ -3,7 +3,7 @@ import { TransferError } from '../../policy/transfer-error';
 import type { SqlDialect } from '../sql/plan/probe';
 import type { MysqlDataset, MysqlKeyColumn } from './dataset';
 import { quoteIdentifier, quoteLiteral } from './sql';
-import { exactFloat } from './types';
+import { floatText } from './types';
 
 /** Enough to spread the rows, and cheap on a wide table. */
 const HASHED_COLUMNS = 8;
@@ -22,7 +22,7 @@ export function dialectOf({ schema, details }: MysqlDataset): SqlDialect {
         details.keyColumns.find(({ name }) => name === column),
       ),
     boundText: (kind, expression) =>
-      `CAST(${kind === 'float' ? exactFloat(expression) : expression} AS CHAR)`,
+      kind === 'float' ? floatText(expression) : `CAST(${expression} AS CHAR)`,
     hashCondition: (modulus, remainder) =>
       `CRC32(CONCAT_WS(',', ${hashes.join(', ')})) % ${modulus} = ${remainder}`,
   };

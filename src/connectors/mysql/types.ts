@@ -65,6 +65,8 @@ const TEXT: ColumnType = { kind: 'text' };
 const BINARY: ColumnType = { kind: 'binary' };
 const BYTES = /^(binary|varbinary|(tiny|medium|long)?blob)$/;
 const SPATIAL = /^(geometry|(multi)?(point|linestring|polygon)|geom(etry)?collection)$/;
+/** MySQL 8 would print the latitude first for a geographic SRID. MariaDB never does, and skips this comment. */
+const LONGITUDE_FIRST = " /*!80001 , 'axis-order=long-lat' */";
 const UNICODE = /^(utf8|utf16|utf32|ucs2)/;
 
 export function dataTypeOf({ type }: Declaration): string {
@@ -170,15 +172,27 @@ function asTextRoute(declaration: Declaration, { type, selection }: Route): [str
     ];
   }
   if (SPATIAL.test(dataTypeOf(declaration))) {
-    return ['longtext', asText(`CONCAT('SRID=', ST_SRID(${name}), ';', ST_AsText(${name}))`)];
+    return [
+      'longtext',
+      asText(`CONCAT('SRID=', ST_SRID(${name}), ';', ST_AsText(${name}${LONGITUDE_FIRST}))`),
+    ];
   }
   if (type.kind === 'binary') return ['longtext', asText(`HEX(${name})`)];
-  return ['varchar(80)', asText(type.kind === 'float' ? exactFloat(name) : selection.sql)];
+  return ['varchar(80)', type.kind === 'float' ? { sql: floatText(name) } : asText(selection.sql)];
 }
 
 /** The server's text for a FLOAT has six digits, and for FLOAT(M,D) is rounded. That of a plain DOUBLE is exact. */
 export function exactFloat(sql: string): string {
   return `${sql} * 1e0`;
+}
+
+/** MySQL 8 cuts the text of a computed DOUBLE to 22 characters. Where that loses digits, its JSON writer has them all. */
+export function floatText(sql: string): string {
+  const value = exactFloat(sql);
+  const usual = `CAST(${value} AS CHAR)`;
+  // Text that was rounded up past the greatest DOUBLE is read back as that, and so only seems right.
+  const isExact = `${usual} + 0e0 = ${value} AND ABS(${value}) < 1e308`;
+  return `IF(${isExact}, ${usual}, CAST(JSON_EXTRACT(JSON_ARRAY(${value}), IF(${value} IS NULL, NULL, '$[0]')) AS CHAR))`;
 }
 
 export interface CarriageOptions {

@@ -11,6 +11,7 @@ import {
   readRows,
   withMysqlSource,
 } from '../../support/mysql-source';
+import { IS_MARIADB } from '../../support/server-versions';
 import { startTcpProxy } from '../../support/tcp-proxy';
 import { waitFor } from '../../support/wait-for';
 
@@ -22,7 +23,7 @@ const statusAt = async (url: string, name: string) =>
   (
     await rowsAt(
       url,
-      `SELECT variable_value FROM information_schema.session_status WHERE variable_name = '${name}'`,
+      `SELECT variable_value FROM ${IS_MARIADB ? 'information' : 'performance'}_schema.session_status WHERE variable_name = '${name}'`,
     )
   )[0][0];
 
@@ -40,7 +41,7 @@ describe('a server with TLS and awkward defaults', () => {
         '--net-write-timeout=1',
         '--max-join-size=5',
         '--transaction-isolation=READ-UNCOMMITTED',
-        '--sql-mode=ANSI,TRADITIONAL,NO_BACKSLASH_ESCAPES,PAD_CHAR_TO_FULL_LENGTH,EMPTY_STRING_IS_NULL',
+        `--sql-mode=ANSI,TRADITIONAL,NO_BACKSLASH_ESCAPES,PAD_CHAR_TO_FULL_LENGTH${IS_MARIADB ? ',EMPTY_STRING_IS_NULL' : ''}`,
       ],
     });
     await server.query(`SET sql_mode = '', time_zone = '+00:00', sql_big_selects = 1;
@@ -61,7 +62,7 @@ describe('a server with TLS and awkward defaults', () => {
   });
 
   test('a source sees no uncommitted row, and cannot write', async () => {
-    await server.query(`CREATE TABLE log (n int);
+    await server.query(`CREATE TABLE log (n int PRIMARY KEY);
       CREATE FUNCTION noted() RETURNS int BEGIN INSERT INTO log VALUES (1); RETURN 1; END`);
     const writer = await server.connect();
     await writer.query('BEGIN; INSERT INTO log VALUES (2)');
@@ -75,7 +76,8 @@ describe('a server with TLS and awkward defaults', () => {
 
   test('a reader that is held back longer than net_write_timeout finishes, and holds the server back', async () => {
     await withMysqlSource(server.url, async (source) => {
-      const sql = "SELECT 1 FROM information_schema.processlist WHERE state = 'Writing to net'";
+      const sql =
+        "SELECT 1 FROM information_schema.processlist WHERE state IN ('Writing to net', 'Sending to client')";
       const writers = async () => (await server.query(sql)).length;
       let [received, delivered] = [0, 0];
       const onRows = (rows: number) => void (received = rows);
@@ -157,10 +159,18 @@ describe('faults', () => {
     );
 
   test('a server without TLS serves PREFERRED and is refused by REQUIRED', async () => {
-    expect(await statusAt(db.url, 'SSL_CIPHER')).toBe('');
-    expect((await faultOf(rowsAt(`${db.url}?ssl-mode=REQUIRED`, 'SELECT 1'))).code).toBe(
-      'HANDSHAKE_NO_SSL_SUPPORT',
-    );
+    // The shared MySQL has a certificate of its own making.
+    const own = IS_MARIADB ? undefined : await startMysql({ tls: false });
+    const { url } = own ?? db;
+    try {
+      const plain = `${url}?get-server-public-key=true`;
+      expect(await statusAt(plain, 'SSL_CIPHER')).toBe('');
+      expect((await faultOf(rowsAt(`${url}?ssl-mode=REQUIRED`, 'SELECT 1'))).code).toBe(
+        'HANDSHAKE_NO_SSL_SUPPORT',
+      );
+    } finally {
+      await own?.stop();
+    }
   });
 
   test('a server that never answers runs into the connect timeout', async () => {
@@ -184,7 +194,8 @@ describe('faults', () => {
       const failing = faultOf(
         readInto(source, dataset, { signal: controller.signal }, () => new Promise(() => {})),
       );
-      const isAtWork = async () => (await running()).some(({ state }) => /Sending data|Writing/.test(state));
+      const isAtWork = async () =>
+        (await running()).some(({ state }) => /Sending|Writing|executing/.test(state));
       await waitFor(isAtWork, 'the query to start');
       controller.abort(new Error('Cancelled by the test'));
       expect((await failing).reason).toBe('Cancelled by the test');

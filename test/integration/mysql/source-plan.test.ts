@@ -13,6 +13,13 @@ import {
   readRows,
   type TextRows,
 } from '../../support/mysql-source';
+import { IS_MARIADB } from '../../support/server-versions';
+
+/** Lets a table have no primary key where the server's settings demand one. */
+const KEYLESS = IS_MARIADB
+  ? ''
+  : 'SET sql_require_primary_key = OFF, sql_generate_invisible_primary_key = OFF;';
+const UUID = IS_MARIADB ? 'uuid' : 'char(36)';
 
 let db: MysqlDatabase;
 let source: Source;
@@ -37,7 +44,7 @@ const byKey = (column: string, count: number): PartitionSpec => ({ by: 'key', co
 /** A table whose rows have the ids 1, 2 and so on, and these values of `k`. */
 async function tableOf(ddl: string, values: string[], index = ''): Promise<string> {
   const table = `t${tables++}`;
-  await db.query(`SET sql_mode = 'ALLOW_INVALID_DATES'; CREATE TABLE ${table} (id int, k ${ddl}${index});
+  await db.query(`${KEYLESS} SET sql_mode = 'ALLOW_INVALID_DATES'; CREATE TABLE ${table} (id int, k ${ddl}${index});
     ${values.length ? `INSERT INTO ${table} VALUES ${values.map((value, at) => `(${at + 1}, ${value})`).join()}` : 'DO 1'}`);
   return table;
 }
@@ -60,7 +67,8 @@ describe('describe', () => {
   });
 
   test('includes invisible and generated columns', async () => {
-    await db.query(`CREATE TABLE hidden (a int, b int INVISIBLE DEFAULT 7, c int AS (a + 1) VIRTUAL, d text COMPRESSED);
+    await db.query(`CREATE TABLE hidden (a int PRIMARY KEY, b int INVISIBLE DEFAULT 7, c int AS (a + 1) VIRTUAL,
+        d text ${IS_MARIADB ? 'COMPRESSED' : ''});
       INSERT INTO hidden (a, d) VALUES (1, 'x')`);
     const { rows, dataset } = await extract(source, { table: 'hidden' });
     expect(rows).toEqual([['1', '7', '2', 'x']]);
@@ -129,7 +137,8 @@ describe('describe', () => {
 
   test('lists tables by names that it reads back, without views and its own', async () => {
     await db.query(
-      'CREATE TABLE `v1.2` (`6" pipe` int, `order` int, `why?` int, `a``b` int); CREATE TABLE _longhaul_x (a int)',
+      KEYLESS +
+        'CREATE TABLE `v1.2` (`6" pipe` int, `order` int, `why?` int, `a``b` int); CREATE TABLE _longhaul_x (a int)',
     );
     await db.query(`INSERT INTO \`v1.2\` SELECT seq, seq, seq, seq FROM ${series(9)}`);
     const { tables: all, defaultSchema } = await source.listTables!(NEVER);
@@ -150,7 +159,7 @@ describe('describe', () => {
   ])('a read after %s is a schema error', async (change) => {
     const table = await tableOf('int', ['1']);
     const dataset = await describeSource(source, { table, types: { id: 'text' } });
-    await db.query(`ALTER TABLE ${table} ${change}`);
+    await db.query(`${KEYLESS} ALTER TABLE ${table} ${change}`);
     expect((await faultOf(readRows(source, dataset))).kind).toBe('schema');
   });
 });
@@ -175,7 +184,10 @@ describe('every row arrives once', () => {
     ['tinyint(3) zerofill', ['0', '7', '255']],
     ['decimal(65,30)', ['-1e34', '0', '0.000000000000000000000000000001', '0.5', '1e34']],
     ['float', ['0.1', '0.2', '0.3', '0.30000004', '-3e38', '3e38']],
-    ['double', ['0.1', '0.3', '0.30000000000000004', '5e-324', '-1e308', '1.7e308']],
+    [
+      'double',
+      ['0.1', '0.3', '0.30000000000000004', '5e-324', '-2.2250738585072014e-308', '-1e308', '1.7e308'],
+    ],
     ['date', [...dates, 'NULL']],
     ['date NOT NULL', dates],
     ['datetime NOT NULL', [...dates, ...quoted('2020-01-01 00:00:01', '2020-01-01 00:00:02')]],
@@ -187,10 +199,13 @@ describe('every row arrives once', () => {
       'varchar(4) COLLATE utf8mb4_general_ci',
       quoted('7', 'a', 'B', 'c', 'é', 'Z', 'A', 'a\\t', '', "''", '\\\\', '😀'),
     ],
-    ['varchar(4) COLLATE utf8mb4_uca1400_as_cs', quoted('7', 'a', 'B', 'ß', 'ss', 'Z', 'A')],
+    [
+      `varchar(4) COLLATE utf8mb4_${IS_MARIADB ? 'uca1400' : '0900'}_as_cs`,
+      quoted('7', 'a', 'B', 'ß', 'ss', 'Z', 'A'),
+    ],
     ['char(4) COLLATE latin1_german2_ci', quoted('ä', 'ae', 'af', 'ß', '€', 'z')],
     ['varchar(4) CHARACTER SET cp1250', ["X'81'", "X'83'", "'?'", "'a'", "'ž'", "'0'"]],
-    ['uuid', upTo(9).map((n) => `'${n}0000000-0000-${(n % 2) * 3 + 4}000-8000-${(n * 7) % 10}00000000000'`)],
+    [UUID, upTo(9).map((n) => `'${n}0000000-0000-${(n % 2) * 3 + 4}000-8000-${(n * 7) % 10}00000000000'`)],
   ];
 
   test.each(keys)('split on %s %j', async (ddl, values) => {
@@ -242,7 +257,7 @@ describe('every row arrives once', () => {
   });
 
   test('by hash, where no column can be split on', async () => {
-    await db.query(`CREATE TABLE keyless (v text, g point, e enum('small', 'large'));
+    await db.query(`${KEYLESS} CREATE TABLE keyless (v text, g point, e enum('small', 'large'));
       INSERT INTO keyless SELECT seq, IF(seq % 2, point(1, 1), NULL), 'small' FROM ${series(200)}`);
     const { rows, plan, parts } = await extract(source, { table: 'keyless' });
     expect(plan).toMatchObject({ by: 'hash', consistency: 'snapshot' });
@@ -333,7 +348,7 @@ describe('a large table', () => {
   // Statistics from every page, and only when asked for: the plan depends on the estimate of the rows.
   beforeAll(() =>
     db.query(`SET unique_checks = 0, foreign_key_checks = 0;
-      CREATE TABLE large (id bigint PRIMARY KEY, word char(8) NOT NULL, code uuid NOT NULL)
+      CREATE TABLE large (id bigint PRIMARY KEY, word char(8) NOT NULL, code ${UUID} NOT NULL)
         STATS_AUTO_RECALC = 0 STATS_SAMPLE_PAGES = 65535;
       INSERT INTO large SELECT IF(seq = ${ROWS}, 1e17, seq * seq), left(md5(seq), 8),
         concat(insert(insert(md5(seq), 13, 1, '4'), 17, 1, '8')) FROM ${series(ROWS)};
@@ -356,8 +371,9 @@ describe('a large table', () => {
         where,
         partition: byKey(column, 8),
       });
-      const status =
-        "SELECT sum(variable_value) AS n FROM information_schema.session_status WHERE variable_name = 'ROWS_READ'";
+      const status = IS_MARIADB
+        ? "SELECT sum(variable_value) AS n FROM information_schema.session_status WHERE variable_name = 'ROWS_READ'"
+        : "SELECT sum(variable_value) AS n FROM performance_schema.session_status WHERE variable_name LIKE 'Handler_read%'";
       const counter = await describeSource(own, { query: status });
       const plan = await own.plan(dataset, NEVER);
       const [[rowsRead]] = await readRows(own, counter);
@@ -380,6 +396,6 @@ test('a split column that loses its NOT NULL after the plan fails the read, even
   const table = await tableOf('int NOT NULL', ['1', '50']);
   const dataset = await describeSource(source, { table, columns: ['id'], partition: byKey('k', 2) });
   const [{ spec: range }] = (await source.plan(dataset, NEVER)).ranges;
-  await db.query(`ALTER TABLE ${table} MODIFY k int NULL; INSERT INTO ${table} VALUES (3, NULL)`);
+  await db.query(`${KEYLESS} ALTER TABLE ${table} MODIFY k int NULL; INSERT INTO ${table} VALUES (3, NULL)`);
   expect(await faultOf(readRows(source, dataset, { range }))).toMatchObject({ code: 'SCHEMA_CHANGED' });
 });

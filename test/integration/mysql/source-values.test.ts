@@ -17,6 +17,7 @@ import {
 } from '../../support/mysql-source';
 import { mysqlTableSql, mysqlTypes, randomMysqlRows } from '../../support/mysql-values';
 import { runPython } from '../../support/python';
+import { IS_MARIADB } from '../../support/server-versions';
 import { tempFolder } from '../../support/temp-folder';
 
 let db: MysqlDatabase;
@@ -32,11 +33,11 @@ afterAll(async () => {
   await db.drop();
 });
 
-/** A table with the one column `v`, filled without the server's checks. */
+/** A table whose first column is `v`, filled without the server's checks. */
 async function tableOf(ddl: string, ...values: string[]): Promise<string> {
   const table = `t${tables++}`;
-  await db.query(`SET sql_mode = 'ALLOW_INVALID_DATES', time_zone = '+00:00'; CREATE TABLE ${table} (v ${ddl});
-    INSERT INTO ${table} VALUES (${values.join('), (')})`);
+  await db.query(`SET sql_mode = 'ALLOW_INVALID_DATES', time_zone = '+00:00'; CREATE TABLE ${table} (v ${ddl}, id serial PRIMARY KEY);
+    INSERT INTO ${table} (v) VALUES (${values.join('), (')})`);
   return table;
 }
 
@@ -130,7 +131,9 @@ describe('random values of every type', () => {
         return `${name} ${origin!.type}${collation ? ` COLLATE ${collation}` : ''} NULL`;
       });
       const table = `t${tables++}`;
-      await db.query(`CREATE TABLE ${table} (${columns.join()}); INSERT INTO ${table} SELECT * FROM every`);
+      await db.query(
+        `CREATE TABLE ${table} (${columns.join().replace(' NULL', ' PRIMARY KEY')}); INSERT INTO ${table} SELECT * FROM every`,
+      );
       expect(differences(await readRows(source, await describeSource(source, { table })))).toEqual([]);
     },
   );
@@ -140,13 +143,17 @@ describe('random values of every type', () => {
     const dataset = await describeSource(source, { table: 'every', types: asText });
     expect(new Set(dataset.schema.map(({ type }) => type.kind))).toEqual(new Set(['text']));
     const actual = await readRows(source, dataset);
-    for (const name of ['c_bigint_unsigned', 'c_bit_64', 'c_decimal_38_30', 'c_date', 'c_json', 'c_uuid']) {
+    const unchanged = ['c_bigint_unsigned', 'c_bit_64', 'c_decimal_38_30', 'c_date', 'c_json'];
+    for (const name of IS_MARIADB ? [...unchanged, 'c_uuid'] : unchanged) {
       const at = names.indexOf(name);
       expect(actual.map((row) => row[at])).toEqual(expected.map((row) => row[at]));
     }
     const column = (of: TextRows, name: string) => of.map((row) => row[names.indexOf(name)]);
     expect(column(actual, 'c_float').map(Number)).toEqual(
       column(expected, 'c_float').map((text) => Math.fround(Number(text))),
+    );
+    expect(column(actual, 'c_double').map((text) => text && Number(text))).toEqual(
+      column(expected, 'c_double').map((text) => text && Number(text)),
     );
     expect(column(actual, 'c_blob')).toEqual(
       column(expected, 'c_blob').map((text) => text && text.toUpperCase()),
@@ -178,17 +185,36 @@ describe('numbers', () => {
     expect(await valuesOf({ table: await tableOf('double(12,2)', '1234567.89') })).toEqual(['1234567.89']);
   });
 
-  test('an expression that outgrows the type that the server gives it is refused, and not wrapped around', async () => {
+  test('a double keeps every digit as text, however long that is', async () => {
+    const values = [
+      -2.2250738585072014e-308,
+      -1.0000000000000002e-300,
+      -Number.MAX_VALUE,
+      -1.2345678901234567e-14,
+      1,
+    ];
+    const table = await tableOf('double', ...values.map((value) => value.toExponential()), 'NULL');
+    for (const types of [{ v: 'text' } as const, {}] as SourceSpec['types'][]) {
+      const texts = await valuesOf({ table, types });
+      expect(texts.map((text) => text && Number(text))).toEqual([...values, null]);
+    }
+  });
+
+  test('an expression that outgrows the type that the server gives it is never wrapped around', async () => {
     const query = `SELECT v DIV 0.0000001 AS v FROM ${await tableOf('decimal(5,2)', '999.99')}`;
-    expect(await refusalOf({ query })).toMatchObject({
-      code: 'UNDECODABLE',
-      reason: expect.stringContaining('"v"'),
-    });
+    // MariaDB announces an INT, and MySQL a BIGINT.
+    if (IS_MARIADB)
+      expect(await refusalOf({ query })).toMatchObject({
+        code: 'UNDECODABLE',
+        reason: expect.stringContaining('"v"'),
+      });
+    else expect(await valuesOf({ query })).toEqual(['9999900000']);
     expect(await valuesOf({ query, types: { v: 'text' } })).toEqual(['9999900000']);
   });
 
   test('a two-digit year arrives with its century', async () => {
-    expect(await valuesOf({ table: await tableOf('year(2)', '1999', '2024') })).toEqual(['1999', '2024']);
+    const table = await tableOf(IS_MARIADB ? 'year(2)' : 'year', '99', '24');
+    expect(await valuesOf({ table })).toEqual(['1999', '2024']);
   });
 
   test.each([
@@ -241,7 +267,7 @@ describe('text', () => {
     const bytes = Buffer.from(Array.from({ length: 256 }, (_, byte) => byte)).toString('hex');
     for (const { n } of sets.filter(({ n }) => n !== 'latin1')) {
       const table = await tableOf(`text CHARACTER SET ${n}`, `X'${bytes}'`);
-      const [{ stored }] = await db.query(`SELECT lower(hex(v)) AS stored FROM ${table}`);
+      const [{ stored }] = await db.query(`SELECT lower(hex(v)) AS \`stored\` FROM ${table}`);
       expect([n, await valuesOf({ table }, 'mysql')]).toEqual([n, [stored]]);
     }
   });
@@ -270,7 +296,7 @@ describe('text', () => {
       type: 'varchar(1)',
       form: 'wire',
       traits: {
-        flavor: 'mariadb',
+        flavor: IS_MARIADB ? 'mariadb' : 'mysql',
         dataType: 'varchar',
         charset: 'cp932',
         collation: 'cp932_japanese_ci',
@@ -282,11 +308,16 @@ describe('text', () => {
 
   test.each([
     ['cp1250', '3f81'],
-    ['ascii', 'e9'],
     ['tis620', 'fc'],
     ['sjis', '8540'],
-    ['utf8mb4', 'eda080'],
-    ['ucs2', 'd800'],
+    // MySQL does not let these into a table.
+    ...(IS_MARIADB
+      ? [
+          ['ascii', 'e9'],
+          ['utf8mb4', 'eda080'],
+          ['ucs2', 'd800'],
+        ]
+      : []),
   ])('%s bytes %s, which are no Unicode text, are refused', async (charset, bytes) => {
     const table = await tableOf(`varchar(5) CHARACTER SET ${charset}`, `X'${bytes}'`);
     expect((await refusalOf({ table })).reason).toBe(
@@ -301,11 +332,23 @@ describe('text', () => {
     expect((await describeSource(source, { table })).schema[0].origin?.type).toBe('varchar(255)');
   });
 
-  test('geometry keeps its SRID, as bytes and as text', async () => {
-    const table = await tableOf('geometry', "ST_GeomFromText('POLYGON((0 0,3 0,0 3,0 0))', 4326)");
-    const [{ wkb }] = await db.query(`SELECT lower(hex(ST_AsBinary(v))) AS wkb FROM ${table}`);
-    expect(await valuesOf({ table })).toEqual([`e6100000${wkb}`]);
-    expect(await valuesOf({ table, types: { v: 'text' } })).toEqual(['SRID=4326;POLYGON((0 0,3 0,0 3,0 0))']);
+  test.each([
+    'POINT(2.35 48.85)',
+    'POINT(-122.41941550000001 37.7749295)',
+    'LINESTRING(170 10,171 11)',
+    'POLYGON((0 0,3 0,0 4,0 0))',
+    'MULTILINESTRING((1 2,3 4),(5 6,7 8))',
+    'MULTIPOLYGON(((0 0,3 0,0 4,0 0)))',
+    'GEOMETRYCOLLECTION(POINT(1 2),LINESTRING(3 4,5 6))',
+  ])('%s keeps its SRID and has the longitude first, as bytes and as text', async (text) => {
+    const order = IS_MARIADB ? '' : ", 'axis-order=long-lat'";
+    const table = await tableOf('geometry', `ST_GeomFromText('${text}', 4326${order})`);
+    // With no SRID there are no axes to swap.
+    const [{ wkb }] = await db.query(`SELECT lower(hex(ST_AsBinary(ST_GeomFromText('${text}')))) AS wkb`);
+    for (const spec of [{ table }, { query: `SELECT v FROM ${table}` }]) {
+      expect(await valuesOf(spec)).toEqual([`e6100000${wkb}`]);
+      expect(await valuesOf({ ...spec, types: { v: 'text' } })).toEqual([`SRID=4326;${text}`]);
+    }
   });
 
   test('a value that the server replaces with NULL for its size is an error', async () => {
