@@ -38,6 +38,22 @@ function poolerRule(message: string): ErrorRule {
   return LOST;
 }
 
+/** Supabase's pooler, Supavisor, reports a full pool as an internal error. */
+function supavisorRule(message: string): ErrorRule | undefined {
+  const isFull = /max client(s| connections) reached|unable to check out \w+ from the pool/i.test(message);
+  return isFull ? CROWDED : undefined;
+}
+
+/** A full lock table has the code of any other lack of memory. Its hint names the setting in every language. */
+function memoryRule(_: string, { hint }: ErrorFields): ErrorRule | undefined {
+  if (typeof hint !== 'string' || !hint.includes('max_locks_per_transaction')) return undefined;
+  return {
+    kind: 'resource',
+    remedy:
+      "The server's lock table is full. Raise max_locks_per_transaction, or take fewer partitions at a time, then retry the run.",
+  };
+}
+
 /** One code serves timeouts and operators alike. Messages in other languages keep the word, as in "statement_timeout". */
 function cancelRule(message: string): ErrorRule {
   return /time.?out|timed out|délai|Zeitüberschreitung|tiempo de espera|тайм-аут|タイムアウト|超时/i.test(
@@ -97,12 +113,14 @@ const POSTGRES_ERRORS: ErrorTable = {
       kind: 'resource',
       remedy: "Free some space on the database server's disk, then retry the run.",
     },
+    '53200': memoryRule,
     '53300': CROWDED,
     '55006': BUSY,
     '55P03': BUSY,
     '57014': cancelRule,
     '57P04': NO_DATABASE,
     '72000': { kind: 'snapshot_lost', remedy: "Raise the server's old_snapshot_threshold." },
+    XX000: supavisorRule,
   },
   prefixes: {
     '08': LOST,
