@@ -79,6 +79,7 @@ export function createActivities(
     return (input, terms) => {
       const subject = { stage, table: input.table, part: partOf?.(input) };
       const run = resources.run(input.token);
+      resources.noteExecution(run, terms.execution);
       return runAttempt({ resources, run, subject, terms, onFault }, async (attempt) => {
         await attendance.note(run);
         return work(resources, input, attempt, caller);

@@ -1,13 +1,15 @@
 import { readJobFile } from '../client/job-file';
 import type { Job } from '../job/job';
+import { changeRunSettings, type RunSettingsInput, writeRunSettings } from '../job/run-settings';
 import { resolveRunTime } from '../job/run-time';
 import { type JobInput, parseJob } from '../job/schema';
 import { scrubCredentials } from '../policy/scrub';
 import type { Connection } from '../settings/connection';
 import { flagConnection, type RouteFlags } from './flag-connections';
+import { type TimeoutFlags, timeoutsOf } from './flags/timeouts';
 import { usageError } from './reply';
 
-export interface JobFlags extends RouteFlags {
+export interface JobFlags extends RouteFlags, TimeoutFlags {
   readonly table?: string;
   readonly query?: string;
   readonly sql?: string;
@@ -35,6 +37,14 @@ function withoutUndefined(values: object): object {
   return Object.fromEntries(Object.entries(values).filter(([, value]) => value !== undefined));
 }
 
+/** The job's `timeout` and `breaker` after the flags, or nothing if no such flag is given. */
+function timeoutSections(input: object, flags: TimeoutFlags): RunSettingsInput {
+  const changes = timeoutsOf(flags);
+  if (Object.keys(changes).length === 0) return {};
+  const { timeout, breaker } = writeRunSettings(changeRunSettings(parseJob(input), changes));
+  return { timeout, breaker };
+}
+
 /** These flags go with a job file too, and win over it. */
 function applyOptions(
   base: { target: object; transform?: object },
@@ -44,7 +54,8 @@ function applyOptions(
   const { mode, format, compression, concurrency, sql, at, fullRefresh } = flags;
   const target = { ...base.target, ...withoutUndefined({ mode, format, compression }) };
   const transform = sql === undefined ? undefined : { ...base.transform, sql };
-  const input = { ...base, target, ...withoutUndefined({ at, concurrency, transform, fullRefresh }) };
+  const given = { ...base, target, ...withoutUndefined({ at, concurrency, transform, fullRefresh }) };
+  const input = { ...given, ...timeoutSections(given, flags) };
   return { job: resolveRunTime(parseJob(input), Date.now()), input: input as JobInput, connections };
 }
 

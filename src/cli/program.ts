@@ -9,6 +9,7 @@ import { withJobFlags, withRouteFlags } from './flags/job';
 import { withPortFlags } from './flags/ports';
 import { refuseRepeatedFlags } from './flags/repeated';
 import { withScheduleFlags } from './flags/schedule';
+import { withTimeoutFlags } from './flags/timeouts';
 import { duration, numberFrom } from './flags/values';
 import { Interruption } from './interruption';
 import { errorReply, EXIT, type Reply, send, usageError } from './reply';
@@ -36,7 +37,7 @@ function defineTransferCommands(define: Define): void {
     ['run orders.yaml', FIRST_RUN],
     async () => (await import('./commands/run.js')).run,
   );
-  withJobFlags(run)
+  withTimeoutFlags(withJobFlags(run))
     .option('--id <id>', "the run's id; else the job's name, else a hash of the job")
     .option('--full-refresh', "forget an incremental job's cursor, and replace the target's rows")
     .option('--remote', 'leave the work to running workers')
@@ -101,12 +102,13 @@ function defineRunCommands(define: Define): void {
   const retry = define(
     'retry <id>',
     'Repeat only what failed in a run, and publish',
-    ['retry orders', 'retry orders --force', 'retry revenue --job revenue.yaml'],
+    ['retry orders', 'retry orders --timeout-query 4h', 'retry revenue --job revenue.yaml'],
     async () => (await import('./commands/retry.js')).retry,
   );
-  withRouteFlags(retry)
+  withTimeoutFlags(withRouteFlags(retry))
+    .option('--concurrency <count>', 'how many ranges are in flight at once')
     .option('--sql <sql>', "corrected SQL for the run's transform")
-    .option('--job <file>', "take the transform's SQL, memoryLimit and threads from this job file")
+    .option('--job <file>', 'take the transform, concurrency, retry, timeout and breaker from this job file')
     .option('--force', 'also repeat ranges whose failure has become permanent')
     .option('--remote', 'leave the work to running workers');
 

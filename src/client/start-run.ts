@@ -2,6 +2,7 @@ import { type Client, WorkflowExecutionAlreadyStartedError } from '@temporalio/c
 import type { Job } from '../job/job';
 import { isJobError } from '../job/job-error';
 import type { RetryRequest } from '../job/result';
+import { RUN_SETTINGS } from '../job/run-settings';
 import { type JobInput, parseJob } from '../job/schema';
 import { describeRoute } from '../policy/route';
 import { TransferError } from '../policy/transfer-error';
@@ -98,9 +99,11 @@ export function startRetry(client: Client, request: RetryRequest, taskQueue: str
     input: request,
     summary: 'Retry of the failed run',
     async objection(open) {
-      if (request.sql === undefined) return undefined;
-      const { sql } = ((await readRunInput(client, open)) ?? {}) as Partial<RetryRequest>;
-      return sql === request.sql ? undefined : 'it has different SQL';
+      const its = ((await readRunInput(client, open)) ?? {}) as Partial<RetryRequest>;
+      const differs = (key: keyof RetryRequest): boolean =>
+        request[key] !== undefined && fingerprint(request[key]) !== fingerprint(its[key] ?? null);
+      if (differs('sql')) return 'it has different SQL';
+      return RUN_SETTINGS.some(differs) ? 'it has different settings' : undefined;
     },
   });
 }

@@ -1,4 +1,5 @@
 import type { Consistency } from './job';
+import type { RunSettingsInput } from './run-settings';
 
 export type ErrorCategory = 'retryable' | 'non_retryable' | 'unknown';
 
@@ -61,8 +62,8 @@ export interface TransferResult extends Outcome {
   readonly tables?: Readonly<Record<string, Outcome>>;
 }
 
-/** The input of the `retry` workflow. */
-export interface RetryRequest {
+/** The input of the `retry` workflow. Any key of `concurrency`, `retry`, `timeout` or `breaker` replaces the job's. */
+export interface RetryRequest extends RunSettingsInput {
   /** The workflow id whose latest run failed. */
   readonly id: string;
   /** Also repeat ranges whose failure has become permanent. */

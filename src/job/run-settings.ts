@@ -35,7 +35,8 @@ export function writeRunSettings({ concurrency, retry, timeout, breaker }: RunSe
   };
 }
 
-function parseRunSettings(input: object): RunSettings {
+/** Fills in the defaults. Throws a `JobError` for a key or a value that a job could not have. */
+export function parseRunSettings(input: object): RunSettings {
   const { concurrency, retry, timeout, breaker } = parseJob({ ...ANY_ROUTE, ...input });
   return { concurrency, retry, timeout, breaker };
 }
@@ -45,7 +46,7 @@ function ordered(low: number, high: number, isLowGiven: boolean): [number, numbe
   return isLowGiven ? [low, Math.max(low, high)] : [Math.min(low, high), high];
 }
 
-/** The settings with those keys replaced that `changes` gives. Throws a `JobError` for a key or a value that a job could not have. */
+/** The settings with those keys replaced that `changes` gives. Throws as `parseRunSettings` does. */
 export function changeRunSettings(
   current: RunSettings,
   changes: Partial<Record<keyof RunSettings, unknown>>,

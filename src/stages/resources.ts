@@ -38,7 +38,15 @@ export class Resources {
     return new RunRecords(this.store, token);
   }
 
-  /** For a document that never changes once written. */
+  /** Forgets the run's cached job when a new execution is first seen, because a retry may have changed its settings. */
+  noteExecution({ run }: RunRecords, execution = 1): void {
+    const key = `${run.key}#${execution}`;
+    if (this.#documents.get(key)) return;
+    this.#documents.delete(run.key);
+    this.#documents.set(key, {});
+  }
+
+  /** For a document that does not change during an execution. */
   async cached<T extends object>(document: Document<T>): Promise<T> {
     const known = (this.#documents.get(document.key) as T | undefined) ?? (await document.require());
     this.#documents.set(document.key, known);

@@ -1,36 +1,54 @@
 import { privateTaskQueue } from '../../client/run-identity';
+import type { Job } from '../../job/job';
 import type { RetryRequest } from '../../job/result';
+import { parseRunSettings, writeRunSettings } from '../../job/run-settings';
+import { sideOf } from '../../policy/flag-names';
 import { withConnections } from '../../settings/settings';
 import type { Context } from '../context';
-import { flagConnections, requireFlags, type RouteFlags, sideOf } from '../flag-connections';
+import { flagConnections, requireFlags, type RouteFlags } from '../flag-connections';
+import { type TimeoutFlags, timeoutsOf } from '../flags/timeouts';
 import { readJobRequest } from '../job-request';
-import { type Reply, usageError } from '../reply';
+import { type Reply, say, usageError } from '../reply';
 import { loadWorker } from '../serve';
 import { unknownRun, withSession } from '../session';
 import { findStoredRun, resolveRunId } from '../stored-runs';
 
-interface RetryFlags extends RouteFlags {
+interface RetryFlags extends RouteFlags, TimeoutFlags {
+  readonly concurrency?: string;
   readonly force?: boolean;
   readonly remote?: boolean;
   readonly sql?: string;
   readonly job?: string;
 }
 
-async function correctionOf({ sql, job: path }: RetryFlags): Promise<Pick<RetryRequest, 'sql' | 'limits'>> {
-  if (path === undefined) return { sql };
-  if (sql !== undefined) throw usageError('--sql cannot go with --job', 'Use one or the other.');
-  const { transform } = (await readJobRequest(path, {})).job;
-  if (!transform)
-    throw usageError('The job file has no transform', 'Leave out --job: it only corrects the transform.');
+type Changes = Omit<RetryRequest, 'id' | 'force'>;
+
+function correctionOf({ transform }: Job): Pick<RetryRequest, 'sql' | 'limits'> {
+  if (!transform) return {};
   const { engine, memoryLimit, threads } = transform;
   const limits = { memoryLimit: memoryLimit === undefined ? undefined : `${memoryLimit}B`, threads };
   return { sql: transform.sql, limits: engine === 'duckdb' ? limits : undefined };
 }
 
+/** What the flags change. As in `run`, the other flags win over a job file. */
+async function changesOf(flags: RetryFlags): Promise<Changes> {
+  const { sql, job: path, concurrency } = flags;
+  if (path === undefined) {
+    const settings = { concurrency, ...timeoutsOf(flags) };
+    // Refuses a bad value here, before a workflow has taken the place of the failed run.
+    parseRunSettings(settings);
+    return { sql, ...settings };
+  }
+  if (sql !== undefined) throw usageError('--sql cannot go with --job', 'Use one or the other.');
+  const { job } = await readJobRequest(path, { ...flags, from: undefined, to: undefined });
+  say('A retry takes only the transform, concurrency, retry, timeout and breaker from the job file.');
+  return { ...correctionOf(job), ...writeRunSettings(job) };
+}
+
 export async function retry(context: Context, name: string, flags: RetryFlags): Promise<Reply> {
   const id = await resolveRunId(context.settings, name);
   const { force, remote } = flags;
-  const correction = await correctionOf(flags);
+  const changes = await changesOf(flags);
   const connections = flagConnections(flags);
   const settings = withConnections(context.settings, connections);
   const stored = await findStoredRun(settings, id);
@@ -59,7 +77,7 @@ export async function retry(context: Context, name: string, flags: RetryFlags): 
         import('../../client/start-run.js'),
         import('../drive.js'),
       ]);
-      const started = await startRetry(session.client, { id, force, ...correction }, taskQueue);
+      const started = await startRetry(session.client, { id, force, ...changes }, taskQueue);
       return drive(context, session, started, { remote, connections });
     },
     { meanwhile: remote === true ? undefined : loadWorker },
