@@ -16,7 +16,7 @@ import type { RunRecords } from '../stages/records/run-records';
 import type { Resources } from '../stages/resources';
 import { AttemptStatus } from './attempt-status';
 import { currentExecution } from './caller';
-import { connectionOf, withAddress } from './explain-fault';
+import { connectionOf, withAddress, withWordsIfSafe } from './explain-fault';
 import { startHeartbeats } from './heartbeat';
 
 /**
@@ -31,6 +31,8 @@ export interface Terms {
   readonly limit: number;
   readonly retry: RetrySettings;
   readonly step?: StepState;
+  /** The number of the run's execution. A retry is a new one, and may have changed the job's settings. */
+  readonly execution?: number;
 }
 
 export interface Reply<Result> {
@@ -61,7 +63,7 @@ export async function runAttempt<Result>(
   work: (attempt: LimitedAttempt) => Promise<Result>,
 ): Promise<Reply<Result>> {
   const context = Context.current();
-  const { attempt, activityId, retryPolicy, heartbeatTimeoutMs = Infinity } = context.info;
+  const { attempt, activityId, activityType, retryPolicy, heartbeatTimeoutMs = Infinity } = context.info;
   // A frozen worker may wake to a task that it was handed long ago.
   const startedAt = Math.min(Date.now(), context.info.currentAttemptScheduledTimestampMs);
   const activity = `${currentExecution().runId}/${activityId}`;
@@ -103,7 +105,7 @@ export async function runAttempt<Result>(
     );
     return { result, attempts: await history() };
   } catch (error) {
-    const cause = faultOf(context, error, stop.signal, terms, status.wait);
+    const cause = withWordsIfSafe(faultOf(context, error, stop.signal, terms, status.wait), activityType);
     const connection = connectionOf(cause, terms.step?.connection ?? STORE, resources);
     const { detail, ...fault } = withAddress(cause, connection, resources);
     const attempts = await history(fault);

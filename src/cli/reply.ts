@@ -2,6 +2,7 @@ import { isJobError } from '../job/job-error';
 import type { ErrorSummary } from '../job/result';
 import { classify } from '../policy/classify';
 import { withoutFlagNames } from '../policy/flag-names';
+import { withDetail } from '../policy/server-message';
 import { summarizeFault, TransferError } from '../policy/transfer-error';
 import { printable } from './display/text';
 
@@ -46,7 +47,9 @@ export function exitStatusOf(error: ErrorSummary | undefined): number {
 
 export function errorReply(thrown: unknown): Reply {
   const error = summarizeFault(
-    isJobError(thrown) ? { kind: 'job', code: 'BAD_JOB', reason: thrown.message } : classify(thrown),
+    isJobError(thrown)
+      ? { kind: 'job', code: 'BAD_JOB', reason: thrown.message }
+      : withDetail(classify(thrown)),
   );
   return {
     json: { status: 'failed', error },

@@ -1,6 +1,7 @@
 import { COMMON_CODES, END_OF_STREAM, HTTP_STATUSES, PHRASES, SEE_ERROR_TABLE } from './common-errors';
 import { type ErrorFields, type ErrorRule, type ErrorTable, findRule } from './error-table';
 import { scrubCredentials } from './scrub';
+import { quotesNoValue, withServerMessage } from './server-message';
 import { CATEGORY_OF_KIND, type Fault, isTransferError, TransferError } from './transfer-error';
 
 export type { ErrorFields, ErrorRule, ErrorRules, ErrorTable } from './error-table';
@@ -27,7 +28,9 @@ export function classify(error: unknown, table?: ErrorTable): Fault {
   for (const link of chain) {
     const code = table?.codeOf(link);
     if (table === undefined || code === undefined) continue;
-    const { kind, remedy = SEE_ERROR_TABLE } = match?.rule ?? UNKNOWN;
+    const { kind, remedy = SEE_ERROR_TABLE } = match?.rule ?? {
+      kind: table.kindOfUnlisted?.(link) ?? 'unknown',
+    };
     return faultOf(link, code, { kind, remedy, safeReason: `${table.system} reported error ${code}` }, table);
   }
   const link = match?.link ?? chain.find((each) => messageOf(each) !== '') ?? {};
@@ -61,8 +64,14 @@ function fieldsOf(value: unknown): ErrorFields | undefined {
   return typeof value === 'object' && value !== null ? (value as ErrorFields) : undefined;
 }
 
-function messageOf({ message }: ErrorFields): string {
-  return typeof message === 'string' ? message : '';
+/** When a host has several addresses and all refuse, Node's error has no message but those of its members. */
+function messageOf({ message, code, errors }: ErrorFields): string {
+  if (typeof message === 'string' && message !== '') return message;
+  const members: unknown[] = typeof code === 'string' && Array.isArray(errors) ? errors : [];
+  return members
+    .map((member) => fieldsOf(member)?.message)
+    .filter((text) => typeof text === 'string')
+    .join(', ');
 }
 
 function byCode(link: ErrorFields, table: ErrorTable | undefined): Fault | undefined {
@@ -119,14 +128,17 @@ function faultOf(link: ErrorFields, code: string, rule: ErrorRule, table?: Error
     .filter(Boolean)
     .join('\n');
   const retryAfter = retryAfterOf(link);
-  return {
+  const isWithheld = safe !== undefined && !message.includes('\n') && table?.isServersOwn?.(link) === true;
+  const fault: Fault = {
     kind,
     code,
     reason: clean(safe ?? (message || `Failed with no message (${code})`)),
     ...(remedy !== undefined && { remedy }),
     ...(detail !== '' && { detail: clean(detail) }),
+    ...(isWithheld && { isWithheld }),
     ...(retryAfter !== undefined && { retryAfter }),
   };
+  return remedy === SEE_ERROR_TABLE && quotesNoValue(message) ? withServerMessage(fault) : fault;
 }
 
 /** Only the form in seconds: the date form would need a clock. */

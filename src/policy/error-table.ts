@@ -27,6 +27,13 @@ export interface ErrorTable {
   readonly codes: ErrorRules;
   /** Tried after `codes`, the longest prefix first. */
   readonly prefixes?: ErrorRules;
+  /** Classifies an error whose code has no rule, such as by its SQLSTATE. Its message is still taken to quote rows. */
+  kindOfUnlisted?(error: ErrorFields): ErrorKind | undefined;
+  /**
+   * Whether the server itself wrote the message, and not a user's function or trigger. Give this only for a system
+   * that sets values off with quotes or a colon: a message with neither is then shown.
+   */
+  isServersOwn?(error: ErrorFields): boolean;
   /** Names that are safe beside a `safeReason`, such as `column "total"`. */
   subjectOf?(error: ErrorFields): string | undefined;
   /** What the driver reports beside the message. It only ever goes to `detail`. */

@@ -28,6 +28,8 @@ export interface Fault {
   readonly remedy?: string;
   /** Text that may quote a row. It goes to the error table and nowhere else. */
   readonly detail?: string;
+  /** `detail` starts with the server's own message, which can quote a row only if its statement has met one. */
+  readonly isWithheld?: boolean;
   /** The least wait before the next attempt that the other side asked for, in milliseconds. */
   readonly retryAfter?: number;
 }

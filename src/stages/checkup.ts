@@ -6,6 +6,7 @@ import { randomUUID } from 'node:crypto';
 import type { Dataset } from '../connectors/source';
 import type { Job, TargetSpec } from '../job/job';
 import { classify } from '../policy/classify';
+import { withDetail } from '../policy/server-message';
 import type { Settings } from '../settings/settings';
 import { refuseFileInTheWay, unless } from '../store/local-file';
 import { openStore } from '../store/open-store';
@@ -39,7 +40,7 @@ export async function examine(
       ? { check, status: 'ok', message: found }
       : { check, status: 'warning', ...found };
   } catch (error) {
-    const fault = classify(error);
+    const fault = withDetail(classify(error));
     return { check, status: 'failed', message: fault.reason, remedy: fault.remedy ?? remedy };
   }
 }
