@@ -34,10 +34,10 @@ function correctionOf({ transform }: Job): Pick<RetryRequest, 'sql' | 'limits'> 
 async function changesOf(flags: RetryFlags): Promise<Changes> {
   const { sql, job: path, concurrency } = flags;
   if (path === undefined) {
-    const settings = { concurrency, ...timeoutsOf(flags) };
+    const timeouts = timeoutsOf(flags);
     // Refuses a bad value here, before a workflow has taken the place of the failed run.
-    parseRunSettings(settings);
-    return { sql, ...settings };
+    const parsed = parseRunSettings({ concurrency, ...timeouts });
+    return { sql, ...timeouts, ...(concurrency !== undefined && { concurrency: parsed.concurrency }) };
   }
   if (sql !== undefined) throw usageError('--sql cannot go with --job', 'Use one or the other.');
   const { job } = await readJobRequest(path, { ...flags, from: undefined, to: undefined });
