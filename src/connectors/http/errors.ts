@@ -8,7 +8,16 @@ import { type Fault, TransferError } from '../../policy/transfer-error';
 import { type Fields, isFields, List, outline, textOf, type Value } from './records/json';
 import type { Address } from './wire/address';
 
-const LONGEST_WAIT = 3_600_000;
+/** An hour, which is the period of many quotas, and a little for the clocks. */
+const LONGEST_WAIT = 3_605_000;
+/** GitHub asks for this much after a secondary limit that names no time. */
+const SECONDARY_LIMIT_WAIT = 60_000;
+const SECONDARY_LIMIT = /secondary rate limit|abuse detection/i;
+const RATE_LIMITED = /rate.?limit|too many requests|abuse detection/i;
+/** A reset below this many seconds is a wait, and from here on a time since 1970. */
+const EARLIEST_RESET = 1e9;
+/** A reset is given in whole seconds, and may have been rounded down. */
+const RESET_MARGIN = 1000;
 const MAX_DETAIL = 2000;
 const MAX_DEPTH = 6;
 const MAX_ITEMS = 20;
@@ -80,6 +89,34 @@ export function retryAfter(headers: IncomingHttpHeaders): number | undefined {
   return /\d\d:\d\d:\d\d/.test(value) && !Number.isNaN(until) ? Math.max(0, until - now) : undefined;
 }
 
+/** The header `x-ratelimit-NAME`, in any of its usual spellings. */
+function rateHeader(headers: IncomingHttpHeaders, name: 'remaining' | 'reset'): string | undefined {
+  const pattern = new RegExp(`^(x-)?rate-?limit-${name}$`);
+  return Object.entries(headers)
+    .find(([key]) => pattern.test(key))?.[1]
+    ?.toString();
+}
+
+/** Every response may say when the quota is renewed. That is a wait only if the quota is used up. */
+function untilReset(headers: IncomingHttpHeaders): number | undefined {
+  const reset = rateHeader(headers, 'reset');
+  if (reset === undefined || Number(rateHeader(headers, 'remaining') ?? 0) > 0) return undefined;
+  const seconds = Number(reset);
+  if (seconds < EARLIEST_RESET) return Math.max(0, Math.ceil(seconds * 1000));
+  // Some APIs count milliseconds, and some write a date.
+  const until = Number.isNaN(seconds)
+    ? Date.parse(reset)
+    : seconds * (seconds < 1000 * EARLIEST_RESET ? 1000 : 1);
+  const now = Date.parse(headers.date ?? '') || Date.now();
+  return Number.isNaN(until) ? undefined : Math.max(0, Math.ceil(until - now)) + RESET_MARGIN;
+}
+
+/** The wait that a throttled request is told of without Retry-After. */
+function throttledWait(headers: IncomingHttpHeaders, { messages }: Words): number | undefined {
+  const isSecondary = messages.some((message) => SECONDARY_LIMIT.test(message));
+  return untilReset(headers) ?? (isSecondary ? SECONDARY_LIMIT_WAIT : undefined);
+}
+
 function ruleByPhrase(message: string): ErrorRule | undefined {
   const fault = known({ message });
   return fault && { kind: fault.kind, remedy: fault.remedy };
@@ -96,8 +133,11 @@ function ruleOf(status: number, headers: IncomingHttpHeaders, words: Words): Err
   });
   const coded = byCode.find(({ kind }) => kind === 'too_large') ?? byCode[0];
   if (coded) return coded;
-  if (status === 403 && (headers['retry-after'] !== undefined || headers['x-ratelimit-remaining'] === '0'))
-    return THROTTLED;
+  const isLimited =
+    headers['retry-after'] !== undefined ||
+    rateHeader(headers, 'remaining') === '0' ||
+    RATE_LIMITED.test(message);
+  if (status === 403 && isLimited) return THROTTLED;
   return (
     STATUSES[status] ??
     codes.map((code) => (/^\d+$/.test(code) ? STATUSES[Number(code)] : undefined)).find(Boolean) ??
@@ -116,7 +156,7 @@ export function failedResponse(
   const { kind, code, remedy = SEE_ANSWER } = ruleOf(status, headers, words);
   const own = code === undefined ? undefined : address.redact(code);
   const what = own === undefined ? (status < 300 ? ' and an error' : '') : ` and the error ${own}`;
-  const wait = retryAfter(headers);
+  const wait = retryAfter(headers) ?? (kind === 'throttled' ? throttledWait(headers, words) : undefined);
   const fault: Fault = {
     kind,
     code: own ?? (status < 300 ? 'API_ERROR' : `HTTP_${status}`),

@@ -20,6 +20,7 @@ describe('a failure', () => {
       new Answer({ error: { errors: [{ reason: 'rateLimitExceeded' }] } }, 403),
     ],
     ['throttled', 'HTTP_403', new Answer('', 403, { 'x-ratelimit-remaining': '0' })],
+    ['throttled', 'HTTP_403', new Answer({ message: 'API rate limit exceeded for user 1' }, 403)],
     ['throttled', 'HTTP_429', new Answer('{"broken', 429)],
     ['throttled', 'RATE_LIMITED', { data: null, errors: [{ extensions: { code: 'RATE_LIMITED' } }] }],
     ['transient', 'HTTP_502', new Answer('<h1>Bad Gateway</h1>', 502)],
@@ -115,6 +116,36 @@ describe('Retry-After', () => {
     const source = connect(api.server.url);
     const fault = await faultOf(api.after(SAMPLE, () => new Answer('', 429, headers), {}, source));
     expect(fault).toMatchObject({ kind: 'throttled', retryAfter: 120_000 });
+    await source.close();
+  });
+
+  const reset = String(Date.parse(date) / 1000 + 120);
+  const spent = { date, 'x-ratelimit-remaining': '0', 'x-ratelimit-reset': reset };
+  const unspent = { ...spent, 'x-ratelimit-remaining': '4000' };
+
+  test.each<[string, number | undefined, Answer]>([
+    ['the reset of a spent quota', 121_000, new Answer('', 403, spent)],
+    [
+      'a reset in milliseconds',
+      121_000,
+      new Answer('', 429, { ...spent, 'x-ratelimit-reset': `${reset}000` }),
+    ],
+    ['a reset that is a wait', 120_000, new Answer('', 429, { 'ratelimit-reset': '120' })],
+    [
+      'a reset beside a GraphQL error',
+      121_000,
+      new Answer({ errors: [{ type: 'RATE_LIMITED' }] }, 200, spent),
+    ],
+    [
+      'a minute for a secondary limit',
+      60_000,
+      new Answer({ message: 'You have exceeded a secondary rate limit.' }, 403, unspent),
+    ],
+    ['nothing while the quota lasts', undefined, new Answer('', 429, unspent)],
+  ])('that is missing is replaced by %s', async (_, wait, answer) => {
+    const source = connect(api.server.url);
+    const { kind, retryAfter } = await faultOf(api.after(SAMPLE, () => answer, {}, source));
+    expect([kind, retryAfter]).toEqual(['throttled', wait]);
     await source.close();
   });
 
