@@ -50,6 +50,7 @@ export const KEY_DESCRIPTIONS: Readonly<Record<string, string>> = {
   'source.request.next': "Where a response has the next page's link.",
   'source.request.partial':
     'Where a response says that it was cut short. With false, no such flag and no total is believed.',
+  'source.request.paging': 'With none, one response is all there is: no further page is looked for.',
   'source.request.pageSize': 'The value of {limit}, where the ranges are not of ids.',
 
   'source.partition': 'How to split the rows into ranges.',

@@ -86,6 +86,7 @@ const request = field
         error: 'must be a place in the response, such as meta.truncated, or false',
       })
       .optional(),
+    paging: z.literal('none', { error: 'must be none, or be left out' }).optional(),
     pageSize: field.wholeNumber(1, MAX_PAGE_SIZE).optional(),
   })
   .superRefine(checkMethod);

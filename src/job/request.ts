@@ -21,6 +21,8 @@ export interface RequestSpec extends ApiCall {
   readonly next?: string;
   /** A flag that says that the result is incomplete; false to believe no flag and no total. */
   readonly partial?: string | false;
+  /** With `none`, one response is all there is, whatever it seems to say. */
+  readonly paging?: 'none';
   /** `{limit}`, where the ranges are not of ids. */
   readonly pageSize?: number;
 }

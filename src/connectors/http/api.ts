@@ -33,6 +33,9 @@ export interface Terms {
   readonly isSampling: boolean;
   readonly signal: AbortSignal;
   readonly onRepeat?: () => void;
+  readonly onWarning?: (warning: string) => void;
+  /** What the sample found for `Api.largestResponse`. */
+  readonly largestResponse?: number;
 }
 
 export class Api {
@@ -40,6 +43,10 @@ export class Api {
   readonly templates: ReadonlySet<string>;
   /** Settled by the first response with records, so that no later one is read in another way. */
   layout?: Layout;
+  /** How the pages have been followed, once one has led to another. For `plan` to show. */
+  paging?: string;
+  /** The most records in a response that was a whole result. */
+  largestResponse: number;
   #hasAnswered = false;
   #patience = FIRST_PATIENCE;
 
@@ -50,6 +57,7 @@ export class Api {
     this.request = terms.request;
     this.templates = templatesOf(terms.request);
     this.layout = terms.layout;
+    this.largestResponse = terms.largestResponse ?? 0;
   }
 
   get address(): Address {
@@ -67,6 +75,10 @@ export class Api {
     );
     if (page.records.length > 0) this.layout ??= page.layout;
     return page;
+  }
+
+  warn(warning: string): void {
+    this.terms.onWarning?.(warning);
   }
 
   wait(milliseconds: number): Promise<void> {

@@ -55,5 +55,27 @@ export function checkSpec(spec: SourceSpec): RequestSpec {
     );
   if (partition.by !== 'time' && has('last', 'end') && !has('start'))
     throw badRequest('The request has {end} or {last}, and no {start}', 'Add {start}.');
+  if (request.paging === 'none') checkUnpaged(spec, request, has);
   return request;
+}
+
+function checkUnpaged(
+  { partition }: SourceSpec,
+  request: RequestSpec,
+  has: (...names: string[]) => boolean,
+): void {
+  const isByIds = partition.by === 'ids';
+  const isPaged = isByIds ? has('limit', 'end', 'last') : has('start');
+  if (isPaged || has('cursor') || (request.next ?? request.cursor) !== undefined) {
+    throw badRequest(
+      'The request says `paging: none`, and also how to ask for a page',
+      `Remove \`paging\`, or else \`next\`, \`cursor\`, {cursor} and ${isByIds ? '{limit}, {end} and {last}' : '{start}'}.`,
+    );
+  }
+  if (isByIds && partition.first === undefined) {
+    throw badRequest(
+      'With `paging: none`, nothing shows whether {start} begins at 0 or at 1',
+      'Give `partition.first`.',
+    );
+  }
 }

@@ -7,7 +7,7 @@ import type { Api } from './api';
 import { requireAllIds } from './ids';
 import { readChain } from './paging/chain';
 import { Pager } from './paging/numbering';
-import { type IdRules, readIds, readToEnd } from './paging/offsets';
+import { type IdRules, readEachNumber, readIds, readToEnd } from './paging/offsets';
 import { DEFAULT_ID_RANGES, DEFAULT_PAGE_SIZE, halveRange, idRanges, windowRanges, windowOf } from './ranges';
 import type { List } from './records/json';
 import type { Layout } from './records/layout';
@@ -22,6 +22,10 @@ export interface Extent {
 
 export interface ApiDetails extends Extent {
   readonly layout?: Layout;
+  /** How the sample's pages led to one another, if any did. */
+  readonly paging?: string;
+  /** The most records that the sample found in a response that was a whole result. */
+  readonly largestResponse?: number;
   readonly warnings: readonly string[];
 }
 
@@ -49,6 +53,7 @@ export function recordsOf(
 ): AsyncGenerator<List> {
   if (range.by === 'ids' && partition.by === 'ids' && ids) {
     const bounds = { from: Number(range.from), to: Number(range.to) };
+    if (api.request.paging === 'none') return readEachNumber(api, bounds);
     return readIds(new Pager(api), bounds, ids, (key) => requireAllIds(api, partition, ids, key));
   }
   const window = windowOf(range);

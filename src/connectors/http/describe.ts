@@ -37,7 +37,12 @@ async function extentOf(api: Api, { partition }: SourceSpec): Promise<Extent & {
 }
 
 /** It calls the API even if the job declares every field, so that success shows the API to be there. */
-export async function describeApi(api: Api, spec: SourceSpec): Promise<Dataset<ApiDetails>> {
+export async function describeApi(
+  open: (onWarning: (warning: string) => void) => Api,
+  spec: SourceSpec,
+): Promise<Dataset<ApiDetails>> {
+  const doubts = new Set<string>();
+  const api = open((warning) => doubts.add(warning));
   const extent = await extentOf(api, spec);
   const survey = new FieldSurvey(spec);
   const noticed = await sampleFields(api, spec, extent, survey);
@@ -47,6 +52,12 @@ export async function describeApi(api: Api, spec: SourceSpec): Promise<Dataset<A
     title: spec.connection,
     schema,
     primaryKey: [],
-    details: { ...extent, layout: api.layout, warnings: [...extent.warnings, ...noticed, ...warnings] },
+    details: {
+      ...extent,
+      layout: api.layout,
+      paging: api.paging,
+      largestResponse: api.largestResponse,
+      warnings: [...extent.warnings, ...doubts, ...noticed, ...warnings],
+    },
   };
 }

@@ -48,6 +48,8 @@ export async function surveyIds(api: Api, spec: IdsSpec): Promise<{ ids: IdRules
   const total = await totalOf(api, spec);
   if (!Number.isSafeInteger((spec.first ?? 1) + total))
     throw badRequest('The ids go beyond 2^53', 'Page with {cursor}, or split by time.');
+  if (api.request.paging === 'none')
+    return { ids: { first: spec.first ?? 0, total, pageSize: 1, endsEarly: false }, warnings: [] };
   if (total === 0)
     return { ids: { first: spec.first ?? 0, total, pageSize, endsEarly: false }, warnings: [] };
 

@@ -6,6 +6,7 @@ import { hasKind, TransferError } from '../../policy/transfer-error';
 import type { Api } from './api';
 import { type Extent, halvesOf, rangesOf, recordsOf } from './dataset';
 import { fingerprint, hasIdentity } from './paging/chain';
+import { HOW_TO_PAGE } from './paging/lone-page';
 import { idRange, windowOf } from './ranges';
 import type { FieldSurvey } from './records/inference';
 import { isFields, type List, parseValue, textOf, type Value } from './records/json';
@@ -93,7 +94,8 @@ class Sampler {
       throw new TransferError({
         ...error.fault,
         reason: `${error.fault.reason}. ${cut.refusal}`,
-        remedy: undefined,
+        // Only the advice on paging still applies to a range that cannot be made smaller.
+        remedy: error.fault.remedy === HOW_TO_PAGE ? HOW_TO_PAGE : undefined,
       });
     }
   }

@@ -13,6 +13,7 @@ import { type ApiDetails, halvesOf, rangesOf, recordsOf } from './dataset';
 import { describeApi } from './describe';
 import { readPlace } from './records/layout';
 import { misfitRemedy, rowMaker } from './records/rows';
+import { templatesOf } from './template';
 import { Address } from './wire/address';
 import { Pacer } from './wire/pacer';
 import { Transport } from './wire/transport';
@@ -41,7 +42,7 @@ export function createHttpSource(
   };
   return {
     describe: (spec, _targetEngine, signal) =>
-      classified(() => describeApi(open(link, spec, { signal }), spec)),
+      classified(() => describeApi((onWarning) => open(link, spec, { signal, onWarning }), spec)),
     plan: (dataset) => classified(() => plan(dataset)),
     read: (request, consume) =>
       classified(() => deliverRows(rowsOf(link, request), request, consume, misfitRemedy)),
@@ -57,25 +58,39 @@ export function createHttpSource(
 function open(
   link: Link,
   spec: SourceSpec,
-  caller: Pick<Terms, 'signal' | 'onRepeat'>,
+  caller: Pick<Terms, 'signal' | 'onRepeat' | 'onWarning'>,
   details?: ApiDetails,
 ): Api {
   const request = checkSpec(spec);
   const layout = request.records === undefined ? details?.layout : { place: readPlace(request.records) };
-  return new Api(link, { request, rateLimit: spec.rateLimit, layout, isSampling: !details, ...caller });
+  const known = { layout, largestResponse: details?.largestResponse };
+  return new Api(link, { request, rateLimit: spec.rateLimit, isSampling: !details, ...known, ...caller });
 }
 
 async function* rowsOf(
   link: Link,
-  { dataset, range, signal, onRepeat }: ReadRequest<ApiDetails>,
+  { dataset, range, signal, onRepeat, onWarning }: ReadRequest<ApiDetails> & Pick<Terms, 'onWarning'>,
 ): AsyncGenerator<Iterable<Row>> {
   const { spec, schema, details } = dataset;
   const rows = rowMaker(schema, spec.columns !== undefined);
-  const api = open(link, spec, { signal, onRepeat }, details);
+  const api = open(link, spec, { signal, onRepeat, onWarning }, details);
   for await (const records of recordsOf(api, spec, details, range)) yield rows(records);
 }
 
-function plan({ spec, details }: Dataset<ApiDetails>): Plan {
+function pagingOf({ spec: { request = {} }, details }: Dataset<ApiDetails>): string {
+  if (request.paging === 'none') return 'none, as the job says';
+  if (details.ids) return `by {start}, as ${details.ids.isById ? 'the id of a record' : 'an offset'}`;
+  const templates = templatesOf(request);
+  if (templates.has('start') && !templates.has('cursor')) return 'by {start}, as an offset';
+  return details.paging ?? 'none found, as no sampled response led to another';
+}
+
+function plan(dataset: Dataset<ApiDetails>): Plan {
+  const split = splitOf(dataset);
+  return { ...split, reason: `${split.reason} Paging: ${pagingOf(dataset)}.` };
+}
+
+function splitOf({ spec, details }: Dataset<ApiDetails>): Plan {
   const { partition } = spec;
   const { ids, warnings } = details;
   const shared = {
@@ -88,6 +103,10 @@ function plan({ spec, details }: Dataset<ApiDetails>): Plan {
     const { every } = partition;
     const length = typeof every === 'number' ? formatDuration(every) : `a ${every}`;
     return { ...shared, by: 'time', reason: `The job asks for windows of ${length}.` };
+  }
+  if (ids && spec.request?.paging === 'none') {
+    const reason = `The job asks for one request for each of ${formatCount(ids.total)} numbers from ${ids.first}.`;
+    return { ...shared, by: 'ids', reason };
   }
   if (ids) {
     const reason = `The job asks for ranges of ${formatCount(ids.total)} ids from ${ids.first}, in pages of ${formatCount(ids.pageSize)}.`;

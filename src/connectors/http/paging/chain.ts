@@ -2,10 +2,11 @@
 import { createHash } from 'node:crypto';
 import type { TransferError } from '../../../policy/transfer-error';
 import type { Api } from '../api';
-import { isFields, type List, parseValue } from '../records/json';
+import { isFields, type List, parseValue, textOf } from '../records/json';
 import { refusal, tooLarge } from '../refusal';
 import type { Values } from '../template';
 import type { Call } from '../wire/transport';
+import { doubtAbout, HOW_TO_PAGE } from './lone-page';
 import type { Page } from './page';
 
 const REMEMBERED = 200_000;
@@ -20,6 +21,14 @@ export function fingerprint(content: Buffer | string): string {
 export function hasIdentity(record: Buffer | undefined): boolean {
   const value = record && parseValue(record);
   return isFields(value) && Object.keys(value).some((name) => IDENTITY.test(name) && value[name] !== null);
+}
+
+/** The record's id, which stays the same when its other fields change between two requests. */
+export function identityOf(record: Buffer | undefined): string | undefined {
+  const value = record && parseValue(record);
+  if (!isFields(value)) return undefined;
+  const name = Object.keys(value).find((each) => IDENTITY.test(each));
+  return name === undefined ? undefined : textOf(value[name]);
 }
 
 export function pagingLoop(how: string): TransferError {
@@ -78,15 +87,14 @@ export class OverlapGuard {
 function nextCall(api: Api, values: Values, { more, link, cursor, call }: Page): Call | undefined {
   if (more === false) return undefined;
   const hasPlace = api.templates.has('cursor');
-  if (cursor && (hasPlace || link === undefined))
-    return api.call({
-      ...values,
-      cursor: cursor.value,
-      cursorParameter: hasPlace ? undefined : cursor.parameter,
-    });
-  return link === undefined
-    ? undefined
-    : { ...call, url: api.address.follow(link, call.url, "The next page's link") };
+  if (cursor && (hasPlace || link === undefined)) {
+    const cursorParameter = hasPlace ? undefined : cursor.parameter;
+    api.paging ??= `by a cursor, sent back as ${hasPlace ? '{cursor}' : `\`${cursor.parameter}\``}`;
+    return api.call({ ...values, cursor: cursor.value, cursorParameter });
+  }
+  if (link === undefined) return undefined;
+  api.paging ??= 'by a link to the next page';
+  return { ...call, url: api.address.follow(link, call.url, "The next page's link") };
 }
 
 /** Every page to which the first leads. An empty or short one ends nothing. */
@@ -125,6 +133,7 @@ export async function* readChain(api: Api, values: Values): AsyncGenerator<List>
     last = page;
     pages++;
   }
+  if (api.request.paging === 'none') return;
   const isFull =
     api.templates.has('limit') && records === values.limit && total === undefined && !last?.isPaged;
   if (pages === 1 && records > 0 && last?.hasUnfollowed && last.more !== false) {
@@ -132,14 +141,20 @@ export async function* readChain(api: Api, values: Values): AsyncGenerator<List>
       'too_large',
       'PARTIAL_RESULT',
       'The result is partial: the response points to a further page in a way that the request does not follow',
-      'Check `request.next`, or `request.cursor` and {cursor}. If there is no such page, set `request.partial: false`.',
+      HOW_TO_PAGE,
     );
   }
   if (last?.more || (pages === 1 && (isFull || (last?.pages ?? 0) > 1)) || records < (total ?? 0)) {
     const sign = isFull ? 'fills {limit}' : 'says that there are more records';
-    throw tooLarge(
+    throw refusal(
+      'too_large',
       'PARTIAL_RESULT',
       `The result is partial: the response ${sign}, and gives no link or cursor to the rest`,
+      HOW_TO_PAGE,
     );
   }
+  if (pages > 1 || last === undefined) return;
+  const doubt = doubtAbout(last, records, api.largestResponse);
+  api.largestResponse = Math.max(api.largestResponse, records);
+  if (doubt !== undefined) api.warn(doubt);
 }

@@ -2,12 +2,16 @@
 import { hasKind } from '../../../policy/transfer-error';
 import type { Api } from '../api';
 import { countOf, isFields, type List, parseValue, pick } from '../records/json';
+import { NO_RECORDS } from '../records/layout';
 import type { Window } from '../template';
-import { chain, pagingLoop, requireWhole } from './chain';
+import { chain, identityOf, pagingLoop, requireWhole } from './chain';
 import type { Page } from './page';
+import { COMPARED, notCountingRecords, stepBetween } from './stepping';
 
 const EMPTY_PAGE_DELAYS = [100, 400];
-const COMPARED = 10;
+const UNSURE_OF_START =
+  'Records may be missing throughout: the page from the next {start} does not begin with the second record of the page before. ' +
+  'Check that the API takes {start} for an offset, not a page number, and that it keeps the records in one order.';
 
 export interface Numbering {
   /** The least value of `{start}`. */
@@ -25,13 +29,51 @@ export interface Numbering {
 /** Asks for records by `{start}` and `{limit}`. */
 export class Pager {
   #largest = Infinity;
+  #countsRecords = false;
 
   constructor(
     readonly api: Api,
     private readonly window?: Window,
   ) {}
 
+  /** A page that is larger than was asked for is accepted only from an API that is seen to count records. */
   async page(start: number, limit: number): Promise<Page> {
+    const page = await this.#request(start, limit);
+    const { length } = page.records;
+    if (length <= limit || this.#countsRecords) return page;
+    if ((await this.#stepAfter(start, page.records)) === undefined)
+      throw notCountingRecords(`A page holds ${length} records where ${limit} was asked for`);
+    this.#countsRecords = true;
+    return page;
+  }
+
+  /** How far the page from `start + 1` has moved against `records`, at least two, which are those from `start`. */
+  async #stepAfter(start: number, records: List): Promise<0 | 1 | undefined> {
+    const limit = Math.min(this.#largest, COMPARED, records.length);
+    const ask = async (from: number, size: number): Promise<List> =>
+      (await this.#request(from, size).catch(ifRejected))?.records ?? NO_RECORDS;
+    const step = stepBetween(records, await ask(start + 1, limit));
+    if (step !== undefined) return step;
+    // A record may have come or gone between the two requests, or an empty page may be a passing fault.
+    for (const delay of EMPTY_PAGE_DELAYS) {
+      await this.api.wait(delay);
+      const [before, after] = [await ask(start, limit), await ask(start + 1, limit)];
+      const again = stepBetween(before.length > 1 ? before : records, after);
+      if (again !== undefined) return again;
+    }
+    return undefined;
+  }
+
+  /** Refuses an API whose `{start}` is not the position of a record. Records with no ids leave that uncertain. */
+  async requireOffsets(start: number, records: List): Promise<void> {
+    const step = records.length < 2 ? 1 : await this.#stepAfter(start, records);
+    if (step === 1) return;
+    if (step === 0) throw pagingLoop('another {start} brings the same records');
+    if (identityOf(records.at(0)) !== undefined) throw notCountingRecords('A page holds several records');
+    this.api.warn(UNSURE_OF_START);
+  }
+
+  async #request(start: number, limit: number): Promise<Page> {
     const { api } = this;
     const values = { window: this.window, start, limit };
     if (api.templates.has('cursor') || (api.request.next ?? api.request.cursor) !== undefined) {
@@ -170,4 +212,6 @@ async function requireMovement(pager: Pager, first: number, records: List, total
     .page(first + 1, Math.min(COMPARED, Math.max(1, records.length - 1)))
     .catch(ifRejected);
   if (next && hasNotMoved(records, next.records)) throw pagingLoop('another {start} brings the same records');
+  if (!next || next.records.length === 0 || records.length < 2) return;
+  if (stepBetween(records, next.records) !== 1) await pager.requireOffsets(first, records);
 }

@@ -1,8 +1,9 @@
 // Reads by `{start}` and `{limit}`. Each page starts where the one before really ended, however short that was.
 import { hasKind, type TransferError } from '../../../policy/transfer-error';
+import type { Api } from '../api';
 import type { List } from '../records/json';
 import { refusal, tooLarge } from '../refusal';
-import { LoopGuard, OverlapGuard } from './chain';
+import { LoopGuard, OverlapGuard, readChain } from './chain';
 import { findFirst, firstStray, idOf, ifRejected, type Numbering, type Pager } from './numbering';
 import type { Page } from './page';
 
@@ -121,6 +122,14 @@ export async function* readIds(
   }
 }
 
+/** For `paging: none`: one request for each number from `from` up to `to`, with every record of its response. */
+export async function* readEachNumber(
+  api: Api,
+  { from, to }: { readonly from: number; readonly to: number },
+): AsyncGenerator<List> {
+  for (let start = from; start < to; start++) yield* readChain(api, { start });
+}
+
 /** Every record of a result whose length is not known beforehand. Unless the API says so, only an empty page ends it. */
 export async function* readToEnd(pager: Pager, pageSize: number): AsyncGenerator<List> {
   const [loops, overlaps] = [new LoopGuard(), new OverlapGuard()];
@@ -130,6 +139,8 @@ export async function* readToEnd(pager: Pager, pageSize: number): AsyncGenerator
   while (page !== undefined && page.records.length > 0) {
     loops.noteRecords(page.records);
     overlaps.note(page.records);
+    // A result of one page is whole whatever {start} counts, so this waits for the second.
+    if (count === opening.records.length) await pager.requireOffsets(first, opening.records);
     yield page.records;
     count += page.records.length;
     if (page.more === false && count < (page.total ?? 0))

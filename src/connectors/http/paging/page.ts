@@ -8,6 +8,7 @@ import { guessLayout, type Layout, NO_RECORDS, recordsAt } from '../records/layo
 import { refusal } from '../refusal';
 import type { Address } from '../wire/address';
 import { type Call, inPieces, type Reply, whole } from '../wire/transport';
+import { type Hint, hintsIn } from './hints';
 import { type Signals, signalsOf } from './signals';
 
 const LINES_TYPE = /ndjson|jsonl|json-?lines/i;
@@ -23,6 +24,8 @@ export interface Page extends Signals {
   /** More of the same response, which holds its connection until this is read or `discard` is called. */
   readonly rest?: AsyncIterable<List>;
   readonly layout?: Layout;
+  /** What else in the response may mean that there is more, given the number of its records. */
+  hints(count: number): Hint[];
   discard(): void;
 }
 
@@ -93,11 +96,15 @@ export async function readDocument(reply: Reply, address: Address): Promise<Valu
 
 export async function readPage(call: Call, reply: Reply, reading: Reading): Promise<Page> {
   const { address, request } = reading;
-  const page = (records: List, layout?: Layout, envelope?: Value): Page => ({
-    ...signalsOf(reply, envelope, typeof layout === 'object' ? layout.place : '', request),
-    ...{ call, records, layout },
-    discard: () => reply.discard(),
-  });
+  const page = (records: List, layout?: Layout, envelope?: Value): Page => {
+    const place = typeof layout === 'object' ? layout.place : '';
+    return {
+      ...signalsOf(reply, envelope, place, request),
+      ...{ call, records, layout },
+      hints: (count) => hintsIn({ call, headers: reply.headers, envelope, place, count }),
+      discard: () => reply.discard(),
+    };
+  };
   if (reply.status === 202) {
     const reason = 'The API has accepted the request, and its result is not ready (status 202)';
     throw refusal('transient', 'HTTP_202', reason, 'Request the address at which the result appears.');
@@ -144,9 +151,13 @@ export async function readPage(call: Call, reply: Reply, reading: Reading): Prom
     const mayBeNotice = reading.layout !== 'bare' && !Object.hasOwn(document, 'id');
     if (mayBeNotice) requireNoError(document, reply, address);
     const notice = page(NO_RECORDS, undefined, document);
-    return mayBeNotice && speaksOfResult(notice)
-      ? notice
-      : page(checkedLines(values, reply, address), 'bare');
+    if (mayBeNotice && speaksOfResult(notice)) return notice;
+    const record = page(checkedLines(values, reply, address), 'bare');
+    // What was taken for one record may be an envelope that has an id of its own.
+    const holdsList = Object.values(document).some((value) => value instanceof List);
+    return holdsList
+      ? { ...record, hints: (count) => notice.hints(count).filter(({ isAboutPaging }) => isAboutPaging) }
+      : record;
   }
   requireNoError(document, reply, address);
   const place = layout === 'bare' ? '' : layout.place;

@@ -2,7 +2,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import LinkHeader from 'http-link-header';
 import type { RequestSpec } from '../../../job/request';
-import { countOf, type Fields, isFields, pick, textOf, type Value } from '../records/json';
+import { countOf, type Fields, isFields, List, outline, pick, textOf, type Value } from '../records/json';
 import { readPlace } from '../records/layout';
 import { refusal } from '../refusal';
 
@@ -23,6 +23,7 @@ const CURSORS = [
   /^next(page|offset)?$/,
   /^cursor$/,
 ];
+const MAX_LINKS = 20;
 /** These lead on too, but no usual parameter takes them. */
 const OTHER_WAYS =
   /^next(page)?(marker|key|id|start(index)?|index|number|num|no|params)?$|^(scrollid|lastevaluatedkey)$/;
@@ -41,6 +42,8 @@ export interface Signals {
   readonly pages?: number;
   /** The API has a way to announce a further page, whether or not it does so here. */
   readonly isPaged: boolean;
+  /** The response has a place for the way to a further page, and it is empty. */
+  readonly saysLast?: boolean;
   /** Something seems to lead to a further page, and is neither `link` nor `cursor`. */
   readonly hasUnfollowed?: boolean;
 }
@@ -56,7 +59,16 @@ function entriesOf(fields: Fields, depth = 0): Entry[] {
   const wrapped = own.flatMap(([folded, , value]) =>
     depth < 2 && WRAPPER.test(folded) && isFields(value) ? entriesOf(value, depth + 1) : [],
   );
-  return [...own, ...wrapped];
+  return [...own, ...wrapped, ...own.flatMap(nextInLinks)];
+}
+
+/** Some APIs list their links as `[{ "rel": "next", "href": ... }]`. */
+function nextInLinks([folded, , links]: Entry): Entry[] {
+  if (!/^links?$/.test(folded) || !(links instanceof List)) return [];
+  return [...links.take(MAX_LINKS)]
+    .map((link) => outline(link))
+    .filter((link) => isFields(link) && (link.rel ?? link.relation) === 'next')
+    .map((link) => ['nextlink', 'next', link]);
 }
 
 /** The fields beside the records and above them, nearest first. */
@@ -96,6 +108,18 @@ function headerLink({ link = '' }: IncomingHttpHeaders): string | undefined {
       'Page with {start} or {cursor}.',
     );
   }
+}
+
+/** A Link header that names the first page, and as the last no other. */
+function linksToNoOther({ link = '' }: IncomingHttpHeaders): boolean {
+  const links = LinkHeader.parse([link].flat().join(', '));
+  const [first, last] = ['first', 'last'].map((relation) => links.rel(relation)[0]?.uri);
+  return first !== undefined && (last ?? first) === first;
+}
+
+/** An offset that is no number is a cursor, which goes back under the same name. */
+function isOpaqueOffset([folded, , value]: Entry): boolean {
+  return folded === 'offset' && typeof value === 'string' && /[a-z]/i.test(value);
 }
 
 /** `nextPageToken` is usually sent back as `pageToken`, and so on. */
@@ -140,10 +164,18 @@ export function signalsOf(
       .find((each) => each !== undefined);
   const own = (key: string): Value | undefined => pick(envelope, readPlace(key));
 
+  const isFlagged =
+    flags(PARTIAL).includes(true) ||
+    named(/^status$/).some(([, , value]) => /^(partial|incomplete)/i.test(textOf(value) ?? '')) ||
+    (typeof request.partial === 'string' && flagOf(own(request.partial)) === true);
+  const isCut = flags(TRUNCATED).includes(true) || flags(COMPLETE).includes(false);
+  if (request.paging === 'none')
+    return { more: false, partial: request.partial !== false && (isFlagged || isCut), isPaged: false };
+
   const linked = entries.find(isLink);
   const cursored: Entry | undefined =
     request.cursor === undefined
-      ? CURSORS.flatMap(named).find((entry) => !isLink(entry))
+      ? (CURSORS.flatMap(named).find((entry) => !isLink(entry)) ?? entries.find(isOpaqueOffset))
       : ['cursor', 'cursor', own(request.cursor) ?? null];
   const more = flags(MORE).find((flag) => flag !== undefined);
   const paging = {
@@ -151,21 +183,17 @@ export function signalsOf(
       request.next === undefined ? (headerLink(headers) ?? linkOf(linked?.[2])) : linkOf(own(request.next)),
     cursor: cursorOf(cursored),
     isPaged: (headers.link ?? request.next ?? linked ?? cursored ?? more) !== undefined,
+    saysLast: (request.next ?? linked ?? cursored) !== undefined || linksToNoOther(headers),
   };
   if (request.partial === false) return { ...paging, more, partial: false, isPaged: true };
 
   // A place that the job names and the response lacks may be misspelt.
   const isAsNamed = [request.next, request.cursor].some((key) => key !== undefined && own(key) !== undefined);
-  const ways = [linked, CURSORS.flatMap(named)[0], ...named(OTHER_WAYS)];
+  const ways = [linked, CURSORS.flatMap(named)[0], entries.find(isOpaqueOffset), ...named(OTHER_WAYS)];
   const hasUnfollowed =
     !isAsNamed &&
     (paging.link ?? paging.cursor) === undefined &&
     (ways.some((entry) => entry !== undefined && leadsOn(entry)) || headerLink(headers) !== undefined);
-  const isFlagged =
-    flags(PARTIAL).includes(true) ||
-    named(/^status$/).some(([, , value]) => /^(partial|incomplete)/i.test(textOf(value) ?? '')) ||
-    (request.partial !== undefined && flagOf(own(request.partial)) === true);
-  const isCut = flags(TRUNCATED).includes(true) || flags(COMPLETE).includes(false);
   const total =
     count(TOTAL) ?? countOf(/\/(\d+)$/.exec(headers['content-range']?.replace(/^bytes.*/, '') ?? '')?.[1]);
   return {

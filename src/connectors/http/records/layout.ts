@@ -17,7 +17,7 @@ const USUAL = [
   'hits',
   'content',
 ];
-const NOT_RECORDS = /^(_?links|errors|warnings|messages|included)$/i;
+const NOT_RECORDS = /^(_?links?|errors|warnings|messages|included)$/i;
 const MAX_DEPTH = 3;
 
 export const NO_RECORDS = new List(Buffer.alloc(0));
