@@ -42,6 +42,14 @@ function invalid(message: string): ErrorRule {
       remedy: 'Retry the run when its streaming buffer is empty, which may take 90 minutes.',
     };
   }
+  if (/cannot round-trip through string representation/i.test(message)) {
+    return {
+      kind: 'data',
+      safeReason: 'A JSON column of the target cannot hold one of the numbers exactly',
+      remedy:
+        'Replace the column with a STRING column of the same name, or drop the table, then run the job again.',
+    };
+  }
   if (/too many DML statements/i.test(message)) return THROTTLED;
   if (
     /^(Syntax error|Unrecognized name|No matching signature|Function not found|Invalid field name|Illegal field name|Duplicate column|Cannot query over table|Table "[^"]*" must be qualified)/.test(

@@ -35,8 +35,8 @@ function decimal(type: Extract<ColumnType, { kind: 'decimal' }>): Passage {
 }
 
 function usualPassage({ type }: Column): Passage {
-  // An ARRAY holds no NULL, and is never NULL itself, so others' lists go as JSON.
-  if (isDocument(type)) return asText('JSON');
+  // An ARRAY holds no NULL, and PARSE_JSON refuses everyday numbers such as 67.174118. So these stay JSON text.
+  if (isDocument(type)) return { ...asText('STRING'), parsedInto: 'JSON' };
   switch (type.kind) {
     case 'bool':
       return { type: 'BOOL', carrier: type };

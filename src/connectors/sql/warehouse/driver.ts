@@ -6,6 +6,8 @@ import type { CatalogColumn, ColumnChange, LoadDialect, Row, Table } from '../lo
 export interface Passage {
   /** Of a new table's column. */
   readonly type: string;
+  /** A type that the values go into as well, where the table has such a column already. */
+  readonly parsedInto?: string;
   readonly carrier: ColumnType;
   /** The type of the landing table's column, if it is not `type`. */
   readonly landing?: string;

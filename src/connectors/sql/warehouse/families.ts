@@ -55,7 +55,9 @@ export function isDocument({ kind }: ColumnType): boolean {
  */
 export function converts(dialect: WarehouseDialect, source: Column, targetType: string): boolean {
   if (dialect.reshapes?.(source, targetType)) return false;
-  const from = dialect.parseType(dialect.passageOf(source).type).capacity;
+  const { type, parsedInto } = dialect.passageOf(source);
+  if (targetType === parsedInto) return true;
+  const from = dialect.parseType(type).capacity;
   const to = dialect.parseType(targetType).capacity;
   const [digits = 0, , scale = 0] = from.limits;
   if (from.family === NUMBERS && to.family === NUMBERS) return (to.limits[2] ?? 0) >= scale;

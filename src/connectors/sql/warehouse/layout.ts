@@ -43,8 +43,16 @@ export function plainColumns(step: Step): Filled[] {
   });
 }
 
-function chooseTypes({ driver, dialect, delivery }: Step): { types: string[]; warnings: string[] } {
-  const types = delivery.schema.map((column) => dialect.passageOf(column).type);
+/** A column that the table has in the other type of its passage keeps that type. It is no change of the source's. */
+function chooseTypes(
+  { driver, dialect, delivery }: Step,
+  existing: readonly TargetColumn[],
+): { types: string[]; warnings: string[] } {
+  const types = delivery.schema.map((column) => {
+    const { type, parsedInto } = dialect.passageOf(column);
+    const found = existing.find(({ name }) => dialect.foldColumn(name) === dialect.foldColumn(column.name));
+    return parsedInto !== undefined && found?.type === parsedInto ? parsedInto : type;
+  });
   const warnings = delivery.schema
     .filter(
       ({ type }, at) =>
@@ -61,19 +69,18 @@ function chooseTypes({ driver, dialect, delivery }: Step): { types: string[]; wa
 function asLayoutStep(step: Step, notes: Notes = {}): LayoutStep {
   const { dialect, session, ledger, delivery } = step;
   const renamed = new Map(delivery.schema.map((column) => [column.name, newName(step, column)]));
+  let existing: readonly TargetColumn[] = [];
   return {
     dialect,
     driver: { converts: (source, target) => converts(dialect, source, target.type) },
     session: {
       exists: (table) => session.exists(table),
-      describe: async (table): Promise<ExistingTable> => ({
-        ...(await session.describe(table)),
-        checks: [],
-        uniqueKeys: [],
-        foreignKeys: [],
-        unindexed: true,
-      }),
-      chooseTypes: () => Promise.resolve(chooseTypes(step)),
+      async describe(table): Promise<ExistingTable> {
+        const described = await session.describe(table);
+        existing = described.columns;
+        return { ...described, checks: [], uniqueKeys: [], foreignKeys: [], unindexed: true };
+      },
+      chooseTypes: () => Promise.resolve(chooseTypes(step, existing)),
     },
     ledger: {
       table: ledger.table,
