@@ -76,7 +76,11 @@ export const REDSHIFT_ERRORS: ErrorTable = {
     '22001': badData('A value is too long for its column'),
     '22003': badData('A number is out of range for its type'),
     '23502': badData('A NOT NULL column was given NULL'),
-    '25006': { kind: 'access', remedy: 'Sources are read in read-only transactions.' },
+    '25006': {
+      kind: 'access',
+      remedy:
+        "Connect to a database that can be written to, and turn off the user's default_transaction_read_only.",
+    },
     '42501': { kind: 'access', remedy: "Grant the privilege to the connection's user." },
     '53300': { kind: 'throttled', remedy: 'Lower `concurrency`.' },
     '57014': (message) =>

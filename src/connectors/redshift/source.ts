@@ -32,7 +32,8 @@ export const createRedshiftSource: SourceFactory = (connection, options) => {
     connect: (signal) => connect(server, options, signal),
     async begin(session) {
       await session.run(SETTINGS);
-      await session.run('BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY');
+      // Not READ ONLY: Redshift writes to its catalog to read external and shared tables. `end` undoes any change.
+      await session.run('BEGIN ISOLATION LEVEL REPEATABLE READ');
     },
     end: async (session) => {
       await session.run('ROLLBACK');

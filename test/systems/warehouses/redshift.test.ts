@@ -120,3 +120,24 @@ test('a table that is replaced by one whose split column allows NULL fails the r
     await database.drop();
   }
 });
+
+test('a read may write on the side, as one of an external table does, and nothing of that is kept', async () => {
+  const database = await createPostgresDatabase();
+  const url = database.url.replace(/^postgres/, 'redshift');
+  const source = createRedshiftSource(
+    { name: 'redshift', scheme: 'redshift', url },
+    { connectTimeout: 30_000 },
+  );
+  try {
+    await database.query(`CREATE TABLE notes (n int);
+      CREATE FUNCTION noting() RETURNS int LANGUAGE sql AS 'INSERT INTO notes VALUES (7) RETURNING n';
+      CREATE VIEW external AS SELECT noting() AS n`);
+    const read = async (table: string) =>
+      readRows(source, await source.describe(specOf({ table }), undefined, NEVER), { range: { by: 'all' } });
+    expect(await read('external')).toEqual([['7']]);
+    expect(await read('notes')).toEqual([]);
+  } finally {
+    await source.close();
+    await database.drop();
+  }
+});
