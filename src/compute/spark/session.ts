@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import { Client, credentials, Metadata, type ServiceError } from '@grpc/grpc-js';
+import { Client, Metadata, type ServiceError } from '@grpc/grpc-js';
 import { tableFromIPC } from 'apache-arrow';
 import { sparkError } from './errors';
 import { type DataType, INTERRUPT_ALL, loadProtocol, type Method, type Relation } from './protocol';
+import { securityOf } from './security';
 import { CLIENT_NAME, type ConnectAddress } from './url';
 
 const FAREWELL_TIMEOUT = 5000;
@@ -31,9 +32,9 @@ export class Session {
     private readonly address: ConnectAddress,
     private readonly signal: AbortSignal,
   ) {
-    const security = address.tls ? credentials.createSsl() : credentials.createInsecure();
+    const { credentials, options } = securityOf(address);
     // Without the scheme, a host named `unix` would be taken for one.
-    this.#client = new Client(`dns:${address.target}`, security, CHANNEL_OPTIONS);
+    this.#client = new Client(`dns:${address.target}`, credentials, { ...CHANNEL_OPTIONS, ...options });
   }
 
   async configure(conf: Readonly<Record<string, string>>, timeout?: number): Promise<void> {

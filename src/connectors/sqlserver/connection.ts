@@ -1,4 +1,6 @@
 import { readFile } from 'node:fs/promises';
+import { isIP } from 'node:net';
+import { checkServerIdentity, type TLSSocket } from 'node:tls';
 import { Connection as TdsConnection, type ConnectionConfiguration } from 'tedious';
 import { TransferError } from '../../policy/transfer-error';
 import { untilAborted } from '../../policy/until-aborted';
@@ -7,8 +9,37 @@ import { FIRST_USER_ERROR, sqlServerError } from './errors';
 import { SqlServerSession } from './session';
 import type { SqlServerAddress } from './url';
 
-/** Where the server offers no TLS, the driver would send the password in the clear, whatever it was asked. */
+/** Node checks the name only of a certificate that it trusts, so this error means that nothing else is wrong. */
+const ONLY_NAME_DIFFERS = 'ERR_TLS_CERT_ALTNAME_INVALID';
+
+function requireCertificateFor(address: string, socket: TLSSocket | undefined): void {
+  // At run time this is the error's code, although Node's types call it an Error.
+  const problem = String(socket?.authorizationError);
+  if (socket === undefined || (!socket.authorized && problem !== ONLY_NAME_DIFFERS))
+    throw new Error(`The server's certificate is not trusted: ${problem}`);
+  const mismatch = checkServerIdentity(address, socket.getPeerCertificate());
+  if (mismatch !== undefined) throw mismatch;
+}
+
 class GuardedConnection extends TdsConnection {
+  /**
+   * Before 20.0.5 the driver sends an IP address as the TLS server name, which Node 25 refuses. Given no name,
+   * Node would hold the certificate against `localhost`. So it is checked here, before the login is sent.
+   */
+  override performTlsNegotiation(
+    ...given: Parameters<TdsConnection['performTlsNegotiation']>
+  ): Promise<void> {
+    const io = this.messageIo;
+    const startTls = io.startTls.bind(io);
+    io.startTls = async (credentials, host, trustsAnyCertificate) => {
+      if (isIP(host) === 0) return startTls(credentials, host, trustsAnyCertificate);
+      await startTls(credentials, '', true);
+      if (!trustsAnyCertificate) requireCertificateFor(host, io.securePair?.cleartext);
+    };
+    return super.performTlsNegotiation(...given);
+  }
+
+  /** Where the server offers no TLS, the driver would send the password in the clear, whatever it was asked. */
   override sendLogin7Packet(): void {
     if (this.config.options.encrypt === true && !this.messageIo.tlsNegotiationComplete) {
       throw new TransferError({

@@ -103,9 +103,10 @@ function domainOf(url: Options): string | undefined {
   return domain;
 }
 
-/** A wildcard that covers the host asks for nothing more than the usual check. */
+/** The host's own name, or a wildcard that covers it, asks for nothing more than the usual check. */
 function certificateNameOf(url: Options): string | undefined {
   const name = url.text('hostNameInCertificate');
+  if (name === url.host) return undefined;
   if (!name?.startsWith('*.')) return name;
   if (url.host.toLowerCase().endsWith(name.slice(1).toLowerCase())) return undefined;
   return url.refuse(
