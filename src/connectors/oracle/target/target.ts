@@ -11,8 +11,13 @@ import { ORACLE_DIALECT } from './dialect';
 import { OracleLoadSession } from './load-session';
 import { type LoadColumn, passageOf } from './slots';
 
-/** By default, DDL fails at once if anything else has the table. */
-const SETTINGS = 'ALTER SESSION SET DDL_LOCK_TIMEOUT = 60';
+const SETTINGS = [
+  // By default, DDL fails at once if anything else has the table.
+  'ALTER SESSION SET DDL_LOCK_TIMEOUT = 60',
+  // Autonomous Database's _high and _medium services turn it on. A transaction could then not use a table again
+  // after changing it (ORA-12838).
+  'ALTER SESSION DISABLE PARALLEL DML',
+];
 
 function converts(source: Column, target: LoadColumn): boolean {
   if (!target.refusesValues) return passageOf(source, target) !== undefined;
@@ -34,7 +39,7 @@ export const createOracleTarget: TargetFactory = (connection, options) => {
       let session: OracleSession | undefined;
       try {
         session = await OracleSession.open(address, options, signal);
-        await session.run(SETTINGS, signal);
+        for (const setting of SETTINGS) await session.run(setting, signal);
         const result = await step(new OracleLoadSession(session, signal));
         await session.commit(signal);
         return result;
