@@ -96,6 +96,7 @@ export async function readRelation(
     title: named ? formatTable(named) : 'query',
     sql,
     table,
+    isBaseTable: table !== undefined,
     ...withKeys(columns, indexes, keyKindOf),
     estimatedRows,
     rowBytes,

@@ -4,6 +4,7 @@ import { TransferError } from '../../policy/transfer-error';
 import { checkSpec } from '../sql/check-spec';
 import { rangeCondition } from '../sql/plan/conditions';
 import type { Declared, Relation, RowDataset, RowDriver, RowSession } from './driver';
+import { farTimestampWarning, findFarTimestamps } from './far-timestamps';
 
 export async function describeRows<Session extends RowSession, R extends Relation>(
   driver: Pick<RowDriver<Session, R>, 'system' | 'engine' | 'lexis' | 'relation' | 'carry' | 'dialect'>,
@@ -15,7 +16,9 @@ export async function describeRows<Session extends RowSession, R extends Relatio
   const spec = checkSpec(given, driver.system, driver.lexis);
   const relation = await driver.relation(session, spec, signal);
   const { title, columns } = relation;
-  const chosen = spec.columns?.map((name) => findColumn(title, columns, name, 'columns')) ?? columns;
+  const chosen =
+    spec.columns?.map((name) => findColumn(title, columns, name, 'columns')) ??
+    columns.filter((column) => isReadUnasked(spec, column));
   const repeated = chosen.find(({ name }, index) => chosen.findIndex((each) => each.name === name) < index);
   if (repeated !== undefined) {
     throw new TransferError({
@@ -29,23 +32,53 @@ export async function describeRows<Session extends RowSession, R extends Relatio
     Object.entries(spec.types).map(([name, type]) => [findColumn(title, chosen, name, 'types'), type]),
   );
   const withinEngine = targetEngine === driver.engine;
-  const carried = chosen.map((column) =>
-    driver.carry(column, { withinEngine, override: overrides.get(column) }),
-  );
   const hasKey = relation.primaryKey.every((key) => chosen.some(({ name }) => name === key));
-  const dataset: RowDataset<R> = {
-    spec,
-    title,
-    schema: carried.map(({ column }) => column),
-    primaryKey: hasKey ? relation.primaryKey : [],
-    details: { relation, selections: carried.map(({ sql }) => sql) },
+  const datasetWith = (asText: readonly Declared[]): RowDataset<R> => {
+    const carried = chosen.map((column) =>
+      driver.carry(column, {
+        withinEngine,
+        override: asText.includes(column) ? 'text' : overrides.get(column),
+      }),
+    );
+    const warnings = [...hiddenWarnings(spec, columns, chosen), ...asText.map(farTimestampWarning)];
+    return {
+      spec,
+      title,
+      schema: carried.map(({ column }) => column),
+      primaryKey: hasKey ? relation.primaryKey : [],
+      details: {
+        relation,
+        selections: carried.map(({ sql }) => sql),
+        ...(warnings.length > 0 && { warnings }),
+      },
+    };
   };
+  const declared = datasetWith([]);
+  const dataset = datasetWith(await findFarTimestamps(session, driver.dialect(declared), declared, signal));
   // A mistake in the job's SQL, or a missing right, shows before anything is planned.
   const predicates = spec.partition.by === 'predicates' ? spec.partition.where : [];
   const filter = rangeCondition({ by: 'all' }, spec, driver.dialect(dataset));
   const tests = ['1 = 0', filter, ...predicates.map((predicate) => `(${predicate})`)];
   await session.query(selectOf(dataset, tests.join(' AND ')), signal);
   return dataset;
+}
+
+/** A hidden column is read only if the job names it. */
+function isReadUnasked({ types, incremental }: SourceSpec, { name, hidden }: Declared): boolean {
+  const named = [...Object.keys(types), incremental?.cursor];
+  return hidden !== true || named.some((each) => each?.toLowerCase() === name.toLowerCase());
+}
+
+function hiddenWarnings(
+  spec: SourceSpec,
+  columns: readonly Declared[],
+  chosen: readonly Declared[],
+): string[] {
+  const names = columns.filter((column) => !chosen.includes(column)).map(({ name }) => `"${name}"`);
+  if (spec.columns !== undefined || names.length === 0) return [];
+  return [
+    `Hidden columns are not read: ${names.join(', ')}. To read them, name every wanted column in \`columns\`.`,
+  ];
 }
 
 export function selectOf({ details }: RowDataset, condition: string): string {

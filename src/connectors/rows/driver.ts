@@ -28,6 +28,10 @@ export interface Declared {
   readonly keyKind?: KeyKind;
   /** The best ordered index that it leads. */
   readonly index?: KeyColumn['index'];
+  /** `SELECT *` leaves it out, and so does a job that does not name it. */
+  readonly hidden?: boolean;
+  /** The server fills it with 9999-12-31 in every current row. */
+  readonly holdsEndOfTime?: boolean;
 }
 
 /** A table, a view or a query. Plain JSON. */
@@ -38,6 +42,8 @@ export interface Relation<D extends Declared = Declared> {
   readonly sql: string;
   readonly columns: readonly D[];
   readonly primaryKey: readonly string[];
+  /** Set if a look at its first rows is known to be cheap, as that of a view or a query may not be. */
+  readonly isBaseTable?: boolean;
   /** From statistics. */
   readonly estimatedRows?: number;
   readonly rowBytes?: number;
@@ -60,6 +66,8 @@ export interface RowDetails<R extends Relation = Relation> {
   readonly relation: R;
   /** One expression for each column of the schema. */
   readonly selections: readonly string[];
+  /** About columns that are left out or carried as text. The plan passes them on. */
+  readonly warnings?: readonly string[];
 }
 
 export type RowDataset<R extends Relation = Relation> = Dataset<RowDetails<R>>;
@@ -117,7 +125,7 @@ export interface RowDriver<Session extends RowSession, R extends Relation = Rela
   readonly moments?: Moments<Session, R>;
 
   connect(signal: AbortSignal): Promise<Session>;
-  /** The first round trip of each use, harmless to repeat: it starts a read-only transaction. */
+  /** The first round trip of each use, harmless to repeat: it starts a transaction, read-only where the system allows. */
   begin(session: Session, signal: AbortSignal): Promise<void>;
   /** Ends that transaction, and keeps nothing of it. */
   end(session: Session, signal: AbortSignal): Promise<void>;

@@ -49,7 +49,8 @@ export async function planRows<Session extends RowSession, R extends Relation>(
 ): Promise<Plan> {
   const { spec } = dataset;
   const { moments } = driver;
-  const { onPrimaryKey, ...split } = await planSql(spec, probeOf(driver, session, dataset), signal);
+  const { onPrimaryKey, ...planned } = await planSql(spec, probeOf(driver, session, dataset), signal);
+  const split = { ...planned, warnings: [...(dataset.details.warnings ?? []), ...planned.warnings] };
   const perRange: Plan = { ...split, consistency: 'per-range', needsSnapshot: false };
   if (spec.consistency === 'per-range') return perRange;
   const isAsked = spec.consistency === 'snapshot';

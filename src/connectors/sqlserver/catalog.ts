@@ -15,8 +15,14 @@ export interface SqlServerColumn {
   readonly collation?: string;
   readonly codePage?: string;
   readonly filled?: 'default' | 'identity' | 'computed';
+  readonly hidden?: boolean;
+  readonly holdsEndOfTime?: boolean;
 }
 
+/** The `generated_always_type` of the column that ends a temporal table's period. */
+const AS_ROW_END = 2;
+/** Types that users define have ids above this. */
+const LAST_BUILT_IN_TYPE = 256;
 const IN_BYTES = /^((var)?char|(var)?binary)$/;
 const IN_BYTE_PAIRS = /^n(var)?char$/;
 
@@ -32,17 +38,20 @@ export function spellType(name: string, bytes: number, precision: number, scale:
 
 /** Empty if there is no such table or view, or none that the user may see. */
 export async function readColumns(ask: Ask, table: Table): Promise<SqlServerColumn[]> {
-  // A CLR type has no system type of its own.
   const rows = await ask(
-    `SELECT name, COALESCE(TYPE_NAME(system_type_id), TYPE_NAME(user_type_id)), max_length, [precision], scale,
+    `SELECT name, TYPE_NAME(system_type_id), TYPE_NAME(user_type_id), user_type_id, max_length, [precision], scale,
        is_nullable, collation_name, CAST(COLLATIONPROPERTY(collation_name, 'CodePage') AS int),
-       is_identity, is_computed, generated_always_type, default_object_id
+       is_identity, is_computed, generated_always_type, default_object_id, is_hidden
      FROM sys.columns WHERE object_id = ${objectId(table)} ORDER BY column_id`,
   );
-  return rows.map(([name, base, bytes, precision, scale, nullable, collation, codePage, ...filling]) => {
+  return rows.map(([name, systemType, userType, userTypeId, ...facts]) => {
+    const [bytes, precision, scale, nullable, collation, codePage, ...filling] = facts;
+    // A CLR type has no system type, and that of `vector` is varbinary although its values arrive as text.
+    const isVector = userType === 'vector' && Number(userTypeId) <= LAST_BUILT_IN_TYPE;
+    const base = isVector ? userType : (systemType ?? userType);
     const type = spellType(base ?? '', Number(bytes), Number(precision), Number(scale));
-    const [isIdentity, isComputed, isGenerated, hasDefault] = filling.map((value) => Number(value) !== 0);
-    const isMade = isComputed === true || isGenerated === true || type === 'rowversion';
+    const [isIdentity, isComputed, generated, hasDefault, isHidden] = filling.map(Number);
+    const isMade = [isComputed, generated, isHidden].some(Boolean) || type === 'rowversion';
     return {
       name: name ?? '',
       type,
@@ -50,6 +59,8 @@ export async function readColumns(ask: Ask, table: Table): Promise<SqlServerColu
       ...(collation && /char|text/.test(type) && /^\w+$/.test(collation) && { collation }),
       ...(codePage && { codePage }),
       filled: isMade ? 'computed' : isIdentity ? 'identity' : hasDefault ? 'default' : undefined,
+      ...(isHidden === 1 && { hidden: true }),
+      ...(generated === AS_ROW_END && { holdsEndOfTime: true }),
     };
   });
 }

@@ -71,6 +71,7 @@ export async function readRelation(
     title: named === undefined ? 'query' : formatTable(named),
     sql,
     table,
+    isBaseTable,
     ...withKeys(columns, indexes, keyKindOf),
     estimatedRows: isBaseTable && rows ? Number(rows) : undefined,
     unrepeatable: findUnrepeatable(spec, definition ?? undefined, VOLATILE, LEXIS),

@@ -1,12 +1,14 @@
 import oracledb from 'oracledb';
+import { dialectOf } from '../../../src/connectors/oracle/dialect';
 import { EVIDENCE } from '../../../src/connectors/oracle/evidence';
 import { createOracleSource } from '../../../src/connectors/oracle/source';
 import { createOracleTarget } from '../../../src/connectors/oracle/target/target';
 import { parseAddress } from '../../../src/connectors/oracle/url';
+import { findFarTimestamps } from '../../../src/connectors/rows/far-timestamps';
 import { startOracleEmulator } from '../../support/oracle';
 import { column, faultOf, INT, TEXT } from '../../support/load-harness';
 import { describeContract } from '../../integration/contract/suite/contract';
-import { connectionOf } from '../../integration/contract/suite/rig';
+import { connectionOf, NEVER } from '../../integration/contract/suite/rig';
 import { singleQuote, sqlDriver } from '../../integration/contract/suite/sql-driver';
 import { deliver } from '../../integration/contract/suite/target-steps';
 
@@ -173,4 +175,17 @@ describe('Oracle as a target', () => {
       ['5', 'old', null],
     ]);
   });
+});
+
+test('the first rows show which timestamps lie beyond the range of nanoseconds', async () => {
+  const name = rig.newName();
+  await execute(`CREATE TABLE ${name} (made TIMESTAMP(6), never TIMESTAMP(6), closed TIMESTAMP(6))`);
+  const days = ['2024-01-01', '0001-01-01', '9999-12-31'];
+  await execute(`INSERT INTO ${name} VALUES (${days.map((day) => `TIMESTAMP '${day} 00:00:00'`)})`);
+  const described: any = await rig.describe({ name, columns: [] });
+  // The emulator keeps no more than six digits, so the columns are only said to have more.
+  const schema = described.schema.map((each: any) => ({ ...each, type: { ...each.type, unit: 'nano' } }));
+  const dataset = { ...described, schema };
+  const found = await findFarTimestamps({ query: execute } as any, dialectOf(dataset), dataset, NEVER);
+  expect(found.map((each) => each.name)).toEqual(['NEVER', 'CLOSED']);
 });
