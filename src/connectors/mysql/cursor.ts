@@ -3,6 +3,7 @@ import type { Activity } from '../cursor';
 import type { SqlProbe } from '../sql/plan/probe';
 import type { MysqlDataset } from './dataset';
 import { mysqlError } from './errors';
+import { whyReplica } from './replica';
 
 /** Ages are in whole seconds, and a statement may have waited for a lock before its transaction began. */
 const AGE_MARGIN = 60;
@@ -10,10 +11,6 @@ const AGE_MARGIN = 60;
 /** MariaDB gives a transaction that has only read an address in place of a number. */
 const TRANSACTION = /^---TRANSACTION (\d+), ACTIVE (?:\(PREPARED\) )?(\d+) sec/gm;
 const CUT_SHORT = /^\.\.\. ?truncated\.\.\./m;
-
-const APPLIERS = `
-  SELECT 1 FROM information_schema.PROCESSLIST
-  WHERE USER = 'system user' AND (COMMAND LIKE 'Slave%' OR STATE LIKE '%relay log%' OR STATE LIKE 'wsrep%')`;
 
 function ageOf(seconds: string | null | undefined): number {
   return (Number(seconds) + AGE_MARGIN) * 1000;
@@ -25,6 +22,7 @@ export async function readActivity(
   probe: SqlProbe,
   signal: AbortSignal,
 ): Promise<Activity> {
+  const replica = await whyReplica(details.flavor, probe, signal);
   const statements = await probe.query(
     `SELECT CONCAT(ID, ':', ${details.flavor === 'mariadb' ? 'QUERY_ID' : 'CRC32(INFO)'}), TIME, INFO NOT LIKE 'SELECT%'
      FROM information_schema.PROCESSLIST WHERE ID <> CONNECTION_ID() AND INFO IS NOT NULL`,
@@ -41,16 +39,13 @@ export async function readActivity(
     status = (await probe.query('SHOW ENGINE INNODB STATUS', signal))[0]?.[2] ?? '';
   } catch (error) {
     if (classify(mysqlError(error)).kind !== 'access') throw error;
-    return { phases: [running, []], blind: "the connection's user lacks the PROCESS privilege" };
+    return { phases: [running, []], blind: replica ?? "the connection's user lacks the PROCESS privilege" };
   }
   const open = [...status.matchAll(TRANSACTION)].map(([, id = '', time]) => ({
     id,
     age: ageOf(time),
     writes: true,
   }));
-  const phases = [running, open];
-  if (CUT_SHORT.test(status)) return { phases, blind: 'the source has more of them than it lists' };
-  return (await probe.query(APPLIERS, signal)).length > 0
-    ? { phases, blind: 'the source is a replica' }
-    : { phases };
+  const cutShort = CUT_SHORT.test(status) ? 'the source has more of them than it lists' : undefined;
+  return { phases: [running, open], blind: replica ?? cutShort };
 }
