@@ -47,6 +47,29 @@ test.each<[Engine, Engine]>([
   ]);
 });
 
+test.each<Place>(['pg', 'maria', 'files'])(
+  'earlier rows hold NULL in a new column, until the full refresh that the warning names: %s',
+  async (to) => {
+    const route = await loaded('pg', to);
+    await route.inSource('ALTER TABLE $t ADD extra int DEFAULT 7; INSERT INTO $t VALUES (2, 2)');
+    expect((await route.run()).warnings).toEqual([
+      expect.stringMatching(/"extra".*Earlier rows hold NULL.*--full-refresh/),
+    ]);
+    expect((await route.run({ fullRefresh: true })).warnings).toEqual([]);
+    expect(await route.rows('id', 'extra')).toEqual(['1:7', '2:7']);
+  },
+);
+
+test('a column that the target already had, and that the job now lists, earns the same advice', async () => {
+  const route = await rig.route('pg', 'pg', COLUMNS, INCREMENTAL);
+  await route.inTarget(`CREATE TABLE $t (${COLUMNS})`);
+  await route.inSource("INSERT INTO $t VALUES (1, 1, 'a', 1.5)");
+  expect((await route.run({ source: { columns: ['id', 'n', 'd'] } })).warnings).toEqual([]);
+  expect((await route.run()).warnings).toEqual([expect.stringMatching(/"s".*NULL.*--full-refresh/)]);
+  await route.run({ fullRefresh: true });
+  expect(await route.rows('id', 's')).toEqual(['1:a']);
+});
+
 test('a publish that fails leaves a Postgres table its columns', async () => {
   const route = await loaded('pg', 'pg');
   await route.inTarget('ALTER TABLE $t ADD UNIQUE (n)');

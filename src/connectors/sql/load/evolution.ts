@@ -4,6 +4,7 @@
  */
 import { DEFAULT_SCHEMA_POLICY } from '../../../job/defaults';
 import { holds } from '../../../policy/capacity';
+import { EARLIER_ROWS_HOLD_NULL } from '../../continuity';
 import type { ColumnChange, ExistingTable, Route, TargetColumn } from './driver';
 import { listed, titleOf } from './names';
 import { schemaRefusal } from './refusals';
@@ -35,6 +36,9 @@ export async function planEvolution(
   const changes: ColumnChange[] = [];
   const followed: TargetColumn[] = [];
   const homeless: TargetColumn[] = [];
+  const wasLoaded = recorded.size > 0;
+  /** The table has these columns already, but the last publish did not fill them. */
+  const newlyFilled: string[] = [];
 
   for (const [index, { name, nullable }] of schema.entries()) {
     const wanted = {
@@ -49,6 +53,7 @@ export async function planEvolution(
       homeless.push(wanted);
       continue;
     }
+    if (wasLoaded && before === undefined && target.filled !== 'computed') newlyFilled.push(target.name);
     const change =
       before && target.filled !== 'computed'
         ? changeOf(step, existing, { before, wanted, target })
@@ -93,13 +98,19 @@ export async function planEvolution(
     followed.push(...homeless);
   }
   const isLoosened = (name: string): boolean => changes.some((change) => change.name === name);
+  const backfill = delivery.isIncrement ? ` ${EARLIER_ROWS_HOLD_NULL}` : '';
   const warnings = [
     ...changes
       .filter(({ name }) => !dropped.includes(name))
-      .map(
-        (change) =>
-          `Column "${change.name}" of ${title} ${change.before ? 'becomes' : 'is added as'} ${definitionOf(change)}.`,
+      .map((change) =>
+        change.before
+          ? `Column "${change.name}" of ${title} becomes ${definitionOf(change)}.`
+          : `Column "${change.name}" of ${title} is added as ${definitionOf(change)}.${backfill}`,
       ),
+    ...(delivery.isIncrement ? newlyFilled : []).map(
+      (name) =>
+        `Column "${name}" of ${title} is loaded from now on. Earlier rows keep NULL or the table's default there. Run the job once with --full-refresh to fill them.`,
+    ),
     ...(policy === 'ignore' ? homeless : []).map(
       ({ name }) => `${title} has no column "${name}", so it is left out.`,
     ),
