@@ -9,9 +9,16 @@ export interface Activity {
   readonly blind?: string;
 }
 
+/** The cursor values from `from` to `to`, both included. An end that is left out is open. */
+export interface CursorSpan {
+  readonly from?: string;
+  readonly to?: string;
+}
+
 /**
  * One dataset's cursor column. Values are text, in the form of a range's bounds. The rows "from" a floor are
- * those at or above it and those with no cursor; from no floor, all rows.
+ * those at or above it, those with no cursor, and the undated ones, whose cursor is no real date (`0000-00-00`,
+ * `2024-05-00`, `-infinity`); from no floor, all rows.
  */
 export interface CursorProbe {
   /** As the source spells it. */
@@ -19,11 +26,19 @@ export interface CursorProbe {
   readonly kind: KeyKind;
   /** The source is large, and has no index that finds the rows from a floor. */
   readonly scans: boolean;
+  /** It is cheap to read a few of the newest rows, and they read the same each time. */
+  readonly canSample: boolean;
   /** The greatest cursor from the floor on, leaving out times that are yet to come. */
   top(floor: string | undefined): Promise<string | undefined>;
   activity(): Promise<Activity>;
-  /** Stops counting at `limit`. */
+  /** The cursor of the span's `n`th row from the top; undefined if it has fewer rows. */
+  nthGreatest(span: CursorSpan, n: number): Promise<string | undefined>;
+  /** These three stop counting at `limit`. */
   count(floor: string | undefined, limit: number): Promise<number>;
-  /** The dataset's `where`, narrowed to the rows from the floor. */
-  where(floor: string | undefined): string | undefined;
+  countWithin(span: CursorSpan, limit: number): Promise<number>;
+  countUndated(limit: number): Promise<number>;
+  /** The dataset's `where`, narrowed to the rows from the floor and those in the spans. */
+  where(floor: string | undefined, spans?: readonly CursorSpan[]): string | undefined;
+  /** The dataset's `where`, narrowed to the rows in the span. */
+  whereWithin(span: CursorSpan): string;
 }

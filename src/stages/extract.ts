@@ -128,7 +128,12 @@ export async function readRange(
       store: resources.settings.store,
       key: records.dataKey(name),
       columns: (await table.delivery()).schema.map((column) => column.name),
-      sieve: increment && { increment, earlierKey: records.remembered.key, key: records.sifted(name).key },
+      sieve: increment && {
+        increment,
+        earlierKey: records.remembered.key,
+        key: records.sifted(name).key,
+        quarantinedKey: records.earlierQuarantined.key,
+      },
     },
     { signal, onNotice: onRows },
     snapshot?.sessions === undefined ? undefined : order.snapshot,

@@ -5,7 +5,7 @@ import { classify } from '../policy/classify';
 import { groupFiles, writerCount } from '../policy/load-units';
 import type { Attempt } from './attempt';
 import { recordRejectedRows } from './failures';
-import { nextCursor } from './incremental/next-state';
+import { publishIncrement } from './incremental/publish';
 import { survey } from './records/ledger';
 import { digest, type StoredUnit, type TableRecords } from './records/run-records';
 import type { Resources, TableContext, TableRef } from './resources';
@@ -125,8 +125,15 @@ export async function publishTable(
   const table = await resources.table(order);
   const { ids } = await table.records.unitIds(order.load).require();
   if (table.run.job.verify) await checkLoad(resources, table, await unitsOf(resources, table), signal);
-  const cursor = await nextCursor(resources, table);
-  return (await table.target()).publish({ ...(await table.delivery()), cursor, signal }, ids, (page, rows) =>
-    recordRejectedRows(table, page, rows),
+  const [target, delivery] = await Promise.all([table.target(), table.delivery()]);
+  return publishIncrement(
+    resources,
+    table,
+    () => unitsOf(resources, table),
+    (cursor, onRejected) =>
+      target.publish({ ...delivery, cursor, signal }, ids, (page, rows) => {
+        onRejected?.(rows);
+        return recordRejectedRows(table, page, rows);
+      }),
   );
 }

@@ -16,6 +16,7 @@ export function dialectFor({ details }: PostgresDataset): SqlDialect {
       if (kind === 'timestamptz') return `((${expression}) AT TIME ZONE 'UTC')::text`;
       return kind === 'float' ? `(${expression})::float8::text` : `(${expression})::text`;
     },
+    undatedCondition: (kind, column) => `(${quoteIdentifier(column)} < ${literal(kind, '0001-01-01')})`,
     blocksCondition: (from, to) => {
       const start = (block: number): string => `${quoteLiteral(`(${block},0)`)}::tid`;
       return `ctid >= ${start(from)}${to === undefined ? '' : ` AND ctid < ${start(to)}`}`;

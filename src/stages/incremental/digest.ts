@@ -23,6 +23,17 @@ function steadier({ type, origin }: Column): (text: string) => string {
   return isPadded ? withoutTrailingZeros : (text) => text;
 }
 
+export function digestColumns(schema: Schema): DigestColumn[] {
+  return schema.map(({ name, origin }) => ({ name, form: origin?.form }));
+}
+
+/** The first of the columns that is no longer read as it was, so that the same row would get another digest. */
+export function lostColumn(schema: Schema, columns: readonly DigestColumn[]): DigestColumn | undefined {
+  return columns.find(
+    ({ name, form }) => !schema.some((column) => column.name === name && column.origin?.form === form),
+  );
+}
+
 /** Digests are kept in targets, so what goes into one must never change. */
 export function digester(
   schema: Schema,

@@ -1,26 +1,16 @@
 // Decides what a run reads of an incremental source, from the state in the target.
 import type { CursorProbe } from '../../connectors/cursor';
 import type { Dataset, Plan, Source } from '../../connectors/source';
-import type { IncrementalSpec, Job, PartitionSpec, RangeCountSpec } from '../../job/job';
-import { NO_MARKS } from '../../policy/incremental/marks';
+import type { Delivery, Target } from '../../connectors/target';
+import type { IncrementalSpec, Job } from '../../job/job';
 import { TransferError } from '../../policy/transfer-error';
 import { parseDocument } from '../../store/documents';
 import { digest } from '../records/run-records';
 import type { Resources, TableContext } from '../resources';
-import {
-  type CursorState,
-  type Increment,
-  type Remembered,
-  type SourceState,
-  tooManyToRemember,
-} from './state';
-import { initialFloor, type Outlook, watchSource } from './watch';
-
-/** Up to this many rows are read as one range. */
-const SMALL_INCREMENT = 100_000;
-
-const RUNS_ONCE =
-  'With `target.mode: error`, the next run fails because the target exists. Set it to merge or append to go on from the cursor.';
+import { lostColumn } from './digest';
+import { readNewRows, readQuarantinedRows, toleratesRepeats } from './selection';
+import type { CursorState, Increment, Remembered, SourceState } from './state';
+import { MAY_DOUBLE } from './warnings';
 
 /** A source's name in the state. Each table of a `tables` job has a target, and so a state, of its own. */
 export function sourceName({ run, spec }: TableContext): string {
@@ -62,22 +52,27 @@ function changed(reason: string): TransferError {
   });
 }
 
+/** The target that keeps the state. For a source of a transform, that is the target of the result. */
+async function finalTarget(
+  resources: Resources,
+  table: TableContext,
+  signal: AbortSignal,
+): Promise<{ target: Target; delivery: Delivery }> {
+  const { job } = table.run;
+  const spec = job.transform ? job.target : table.spec.target;
+  const target = await resources.target(job, spec.connection);
+  return { target, delivery: { ...(await table.delivery()), spec, signal } };
+}
+
 async function readState(
   resources: Resources,
   table: TableContext,
   signal: AbortSignal,
 ): Promise<CursorState | undefined> {
-  const { job } = table.run;
-  if (job.fullRefresh) return undefined;
-  const spec = job.transform ? job.target : table.spec.target;
-  const target = await resources.target(job, spec.connection);
-  const text = await target.readCursor?.({ ...(await table.delivery()), spec, signal });
+  if (table.run.job.fullRefresh) return undefined;
+  const { target, delivery } = await finalTarget(resources, table, signal);
+  const text = await target.readCursor?.(delivery);
   return text === undefined ? undefined : (parseDocument(text, "The target's cursor") as CursorState);
-}
-
-/** A row that is merged twice does no harm, unless a transform has seen it. */
-function toleratesRepeats({ target, transform }: Job): boolean {
-  return target.mode === 'merge' && !transform;
 }
 
 /** The earlier digests, if this dataset's rows can be held against them. */
@@ -91,9 +86,7 @@ function usable(
       `The last merge of ${title} could not remember all its rows, so some would now arrive twice`,
     );
   if (!earlier?.remembered.digests) return undefined;
-  const lost = earlier.remembered.columns.find(
-    ({ name, form }) => !schema.some((column) => column.name === name && column.origin?.form === form),
-  );
+  const lost = lostColumn(schema, earlier.remembered.columns);
   if (lost === undefined) return earlier.remembered;
   if (toleratesRepeats(job)) return undefined;
   throw changed(
@@ -101,44 +94,26 @@ function usable(
   );
 }
 
-async function partitionOf(
-  { spec, primaryKey }: Dataset,
-  probe: CursorProbe,
-  floor: string | undefined,
-  hasDigests: boolean,
-): Promise<PartitionSpec> {
-  const { partition } = spec;
-  if (partition.by === 'none' || (floor === undefined && !hasDigests)) return partition;
-  const { count, rowsPerRange, min, max }: RangeCountSpec =
-    partition.by === 'time' || partition.by === 'predicates' || partition.by === 'ids' ? {} : partition;
-  const isLeftOpen = partition.by === 'auto' && (count ?? rowsPerRange ?? min) === undefined;
-  if (isLeftOpen && (await probe.count(floor, SMALL_INCREMENT + 1)) <= SMALL_INCREMENT) return { by: 'none' };
-  // Equal rows are counted off within a range, and only a split on one of their values keeps them together.
-  if (primaryKey.length === 0 && hasDigests)
-    return { by: 'key', column: probe.column, count, rowsPerRange, min, max };
-  return partition;
-}
-
-function warningsOf(
-  { column, scans }: CursorProbe,
-  { lookback }: IncrementalSpec,
-  outlook: Outlook,
-): string[] {
-  const warnings: string[] = [];
-  if (outlook.blind !== undefined) {
-    const cover =
-      lookback === undefined ? 'Set `incremental.lookback` to cover it' : 'Only `lookback` covers it';
-    warnings.push(
-      `Open transactions cannot be seen, because ${outlook.blind}, so a row that commits late may be missed. ${cover}.`,
-    );
-  }
-  if (outlook.isCrowded)
-    warnings.push(
-      `Too many rows have a NULL, tied or unsettled "${column}" to remember, so the next run merges them again.`,
-    );
-  if (scans)
-    warnings.push(`No index on "${column}" is known, so every run scans the whole source. Index it.`);
-  return warnings;
+/** A run with no state reads everything. Gives the warning for a target that may then hold rows twice. */
+async function checkFreshStart(
+  resources: Resources,
+  table: TableContext,
+  { initial }: IncrementalSpec,
+  signal: AbortSignal,
+): Promise<string[]> {
+  const { job, retriesQuarantined } = table.run;
+  // With `initial`, the user has said where the rows that are there end.
+  const mayDouble = job.target.mode === 'append' && !job.fullRefresh && initial === undefined;
+  if (!mayDouble && !retriesQuarantined) return [];
+  const { target, delivery } = await finalTarget(resources, table, signal);
+  if (!(await target.hasRows?.(delivery))) return [];
+  if (!retriesQuarantined) return [MAY_DOUBLE];
+  throw new TransferError({
+    kind: 'conflict',
+    code: 'PUBLISHED_SINCE',
+    reason: "The target's rows have been replaced since these were quarantined, and its cursor is gone",
+    remedy: 'Run the job once with --full-refresh.',
+  });
 }
 
 async function decide(
@@ -147,11 +122,12 @@ async function decide(
   spec: IncrementalSpec,
   signal: AbortSignal,
 ): Promise<Increment> {
-  const { job } = table.run;
+  const { job, retriesQuarantined } = table.run;
   const dataset = await table.dataset();
-  const { title, schema, primaryKey } = dataset;
+  const { title } = dataset;
   const state = await readState(resources, table, signal);
   const earlier = new Map(Object.entries(state?.sources ?? {})).get(sourceName(table));
+  const warnings = state ? [] : await checkFreshStart(resources, table, spec, signal);
 
   return withCursor(await table.source(), dataset, spec, signal, async (probe) => {
     const { column: cursor, kind } = probe;
@@ -165,25 +141,21 @@ async function decide(
       );
     }
     const remembered = usable(job, dataset, earlier);
-    const floor = earlier ? earlier.floor : initialFloor(spec, probe);
-    const outlook = await watchSource(probe, spec, { floor, marks: earlier?.marks ?? NO_MARKS }, signal);
-    const isTolerant = toleratesRepeats(job);
-    if (outlook.isCrowded && !isTolerant) throw tooManyToRemember(cursor);
-    const partition = await partitionOf(dataset, probe, floor, remembered !== undefined);
+    const lists = state?.quarantined ?? [];
+    const start = { resources, table, dataset, probe, identity, remembered, signal };
+    const decision =
+      retriesQuarantined && earlier
+        ? await readQuarantinedRows(start, earlier, lists)
+        : await readNewRows(start, spec, earlier);
     if (remembered) await table.records.remembered.write(remembered);
-    // A merge goes by whole rows, and so also notices an update within one tick of the cursor.
-    const isKeyed = primaryKey.length > 0 && !isTolerant;
+    if (lists.length > 0) await table.records.earlierQuarantined.write({ lists });
     return {
-      dataset: { ...dataset, spec: { ...dataset.spec, where: probe.where(floor), partition } },
+      ...decision,
       kind,
-      next: { identity, cursor, floor: outlook.floor, marks: outlook.marks },
-      columns: schema
-        .filter(({ name }) => !isKeyed || name === cursor || primaryKey.includes(name))
-        .map(({ name, origin }) => ({ name, form: origin?.form })),
       continues: state !== undefined,
       drops: remembered !== undefined,
-      remembers: !isTolerant ? 'all' : outlook.isCrowded ? 'none' : 'some',
-      warnings: [...warningsOf(probe, spec, outlook), ...(job.target.mode === 'error' ? [RUNS_ONCE] : [])],
+      hasQuarantined: lists.length > 0,
+      warnings: [...warnings, ...decision.warnings],
     };
   });
 }
@@ -206,6 +178,6 @@ export async function planIncrement(
     ...(isSmall && { reason: 'The increment is small.' }),
     // One statement sees one moment by itself.
     ...(isSmall && tables.length === 1 && { needsSnapshot: false }),
-    warnings: [...(isSmall ? [] : plan.warnings), ...warnings],
+    warnings: [...plan.warnings, ...warnings],
   };
 }

@@ -1,8 +1,6 @@
 // Gathers the state that a publish commits together with its rows.
-import type { NextCursor } from '../../connectors/target';
 import { MAX_REMEMBERED, packDigests, unpackDigests } from '../../policy/incremental/seen';
 import { STORE } from '../../policy/route';
-import { formatDocument } from '../../store/documents';
 import { survey } from '../records/ledger';
 import type { Resources, TableContext } from '../resources';
 import { sourceName } from './increment';
@@ -21,8 +19,10 @@ async function gather(
   increment: Increment,
 ): Promise<Remembered> {
   const { leaves } = await survey(records, await resources.cached(records.plan));
-  const digests: string[] = [];
-  let highest: string | undefined;
+  // A retry of quarantined rows leaves the floor where it is, so the next run meets the same rows as before.
+  const kept = increment.retries && increment.drops ? await records.remembered.require() : undefined;
+  const digests = unpackDigests(kept?.digests ?? '');
+  let highest = kept?.highest;
   let partial = increment.remembers === 'none';
   for (const { id, staged } of leaves) {
     if (!staged) throw new RangeError(`The ledger shows no file for range ${id}`);
@@ -41,7 +41,10 @@ async function gather(
 }
 
 /** Undefined unless the table goes to the job's target, and an incremental source feeds it. */
-export async function nextCursor(resources: Resources, table: TableContext): Promise<NextCursor | undefined> {
+export async function nextState(
+  resources: Resources,
+  table: TableContext,
+): Promise<{ state: CursorState; continues: boolean } | undefined> {
   const { job } = table.run;
   if (table.spec.target.connection === STORE) return undefined;
   const { token } = table.records.run;
@@ -56,6 +59,5 @@ export async function nextCursor(resources: Resources, table: TableContext): Pro
       { ...increment.next, remembered: await gather(resources, input, increment) },
     ]);
   }
-  const state: CursorState = { sources: Object.fromEntries(sources) };
-  return sources.length === 0 ? undefined : { state: formatDocument(state).trim(), continues };
+  return sources.length === 0 ? undefined : { state: { sources: Object.fromEntries(sources) }, continues };
 }

@@ -1,52 +1,39 @@
 // Drops the rows that an earlier run delivered, and notes those that the next run will read again.
 import type { Batch, Vector } from '../../columnar/batch';
 import { BatchBuilder } from '../../columnar/builder';
-import { dataViewOf, isNull, offsetsOf } from '../../columnar/layout';
 import type { Column } from '../../columnar/schema';
 import { copyValue } from '../../columnar/take';
 import { valueText } from '../../columnar/value-text';
 import { MAX_REMEMBERED, packDigests, SeenRows } from '../../policy/incremental/seen';
-import type { KeyKind } from '../../policy/range';
-import { DAY, floorTo, SECOND } from '../../policy/split/instants';
-import { type KeyScale, scaleOf } from '../../policy/split/key-scale';
+import { floorTo, SECOND } from '../../policy/split/instants';
 import { Document } from '../../store/documents';
 import type { Store } from '../../store/store';
 import { digester } from './digest';
-import { type Increment, type Remembered, type Sifted, tooManyToRemember } from './state';
+import { cursorScale, type PositionReader, positionReader } from './position';
+import { quarantineMatcher } from './quarantined';
+import { type Increment, type Quarantined, type Remembered, type Sifted, tooManyToRemember } from './state';
 
-/** The wire form, which only Postgres has, counts from the year 2000. */
-const WIRE_EPOCH_DAYS = 10_957n;
 const MILLISECOND = SECOND / 1000n;
-
-/** Undefined where the value has no place on the scale. */
-type PositionReader = (vector: Vector, row: number) => bigint | undefined;
-
-function positionReader({ type, origin }: Column, kind: KeyKind, scale: KeyScale): PositionReader {
-  if (origin?.form === 'wire') {
-    return (vector, row) => {
-      const [view, at] = [dataViewOf(vector.values), offsetsOf(vector)[row] as number];
-      return kind === 'date'
-        ? BigInt(view.getInt32(at)) + WIRE_EPOCH_DAYS
-        : view.getBigInt64(at) + WIRE_EPOCH_DAYS * DAY;
-    };
-  }
-  if (type.kind === 'timestamp' && type.unit === 'micro')
-    return (vector, row) => dataViewOf(vector.values).getBigInt64(row * 8, true);
-  if (type.kind === 'date') return (vector, row) => BigInt(dataViewOf(vector.values).getInt32(row * 4, true));
-  if (type.kind === 'int') return (vector, row) => BigInt(valueText(type, vector, row) ?? 0);
-  return (vector, row) => scale.parse(valueText(type, vector, row) ?? '');
-}
+/** As text, these have no position either. But they lie above every floor, so no run has passed them over. */
+const BEYOND_THE_CALENDAR = /^(infinity$|\d{5,}-.*\d$)/;
 
 export interface SieveOrder {
   readonly increment: Increment;
   /** Where the store has what the last run remembered, and where it gets what this range adds. */
   readonly earlierKey: string;
   readonly key: string;
+  /** For a retry of quarantined rows: where the store has their lists. */
+  readonly quarantinedKey?: string;
 }
 
-export async function openSieve(store: Store, { increment, earlierKey, key }: SieveOrder): Promise<Sieve> {
+export async function openSieve(store: Store, order: SieveOrder): Promise<Sieve> {
+  const { increment, earlierKey, key, quarantinedKey } = order;
   const earlier = increment.drops ? await new Document<Remembered>(store, earlierKey).require() : undefined;
-  return new Sieve(increment, earlier, new Document(store, key));
+  const quarantined =
+    increment.retries && increment.hasQuarantined && quarantinedKey !== undefined
+      ? await new Document<{ lists: Quarantined[] }>(store, quarantinedKey).require()
+      : undefined;
+  return new Sieve(increment, earlier, quarantined?.lists ?? [], new Document(store, key));
 }
 
 /** Serves one attempt at one range. Rows with the same digest must all lie in one range. */
@@ -60,6 +47,7 @@ class Sieve {
   readonly #seenUpTo: bigint | undefined;
   readonly #earlierDigest: (batch: Batch, row: number) => string;
   readonly #nextDigest: (batch: Batch, row: number) => string;
+  readonly #isQuarantined: (batch: Batch, row: number) => boolean;
   readonly #digests: string[] = [];
   readonly #kept: BatchBuilder;
   #highest: bigint | undefined;
@@ -68,13 +56,15 @@ class Sieve {
   constructor(
     private readonly increment: Increment,
     earlier: Remembered | undefined,
+    quarantined: readonly Quarantined[],
     private readonly result: Document<Sifted>,
   ) {
     const { dataset, kind, next, columns } = increment;
     const { schema } = dataset;
-    const scale = scaleOf(kind) as KeyScale;
+    const scale = cursorScale(kind);
     this.#cursor = schema.findIndex(({ name }) => name === next.cursor);
-    this.#positionOf = positionReader(schema[this.#cursor] as Column, kind, scale);
+    this.#positionOf = positionReader(schema, next.cursor, kind);
+    this.#isQuarantined = quarantineMatcher(schema, quarantined);
     this.#floor = next.floor === undefined ? undefined : scale.parse(next.floor);
     if (kind === 'timestamp' && this.#floor !== undefined)
       this.#shownFloor = floorTo(this.#floor, MILLISECOND);
@@ -85,19 +75,15 @@ class Sieve {
     this.#kept = new BatchBuilder(schema);
   }
 
-  /** The batch's new rows, good until the next call. */
+  /** The batch's rows that are to be delivered, good until the next call. */
   sift(batch: Batch): Batch {
-    const cursors = batch.columns[this.#cursor] as Vector;
-    const repeats = new Set<number>();
+    const dropped = new Set<number>();
     for (let row = 0; row < batch.rows; row++) {
-      const position = isNull(cursors, row) ? undefined : this.#positionOf(cursors, row);
-      if (this.#mayBeReadAgain(position)) this.#remember(batch, row, position);
-      const mayRepeat =
-        position === undefined || (this.#seenUpTo !== undefined && position <= this.#seenUpTo);
-      if (mayRepeat && this.#seen.take(this.#earlierDigest(batch, row))) repeats.add(row);
+      const isWanted = this.increment.retries ? this.#takeQuarantined(batch, row) : this.#takeNew(batch, row);
+      if (!isWanted) dropped.add(row);
     }
     this.#rowsRead += batch.rows;
-    return repeats.size === 0 ? batch : this.#without(batch, repeats);
+    return dropped.size === 0 ? batch : this.#without(batch, dropped);
   }
 
   save(): Promise<void> {
@@ -106,6 +92,33 @@ class Sieve {
       digests: packDigests(this.#digests),
       highest: this.#highest?.toString(),
     });
+  }
+
+  #takeNew(batch: Batch, row: number): boolean {
+    const position = this.#positionOf(batch, row);
+    if (this.#mayBeReadAgain(position)) this.#remember(batch, row, position);
+    if (this.#wasSeen(batch, row, position)) return false;
+    return !(this.increment.skipsUndated && position === undefined && this.#isUndated(batch, row));
+  }
+
+  /** A retry keeps all that the last run remembered, so it adds only a version that has changed since. */
+  #takeQuarantined(batch: Batch, row: number): boolean {
+    if (!this.#isQuarantined(batch, row)) return false;
+    const position = this.#positionOf(batch, row);
+    if (this.#mayBeReadAgain(position) && !this.#wasSeen(batch, row, position))
+      this.#remember(batch, row, position);
+    return true;
+  }
+
+  #wasSeen(batch: Batch, row: number, position: bigint | undefined): boolean {
+    const mayRepeat = position === undefined || (this.#seenUpTo !== undefined && position <= this.#seenUpTo);
+    return mayRepeat && this.#seen.take(this.#earlierDigest(batch, row));
+  }
+
+  #isUndated(batch: Batch, row: number): boolean {
+    const { type } = this.increment.dataset.schema[this.#cursor] as Column;
+    const text = valueText(type, batch.columns[this.#cursor] as Vector, row);
+    return text !== null && !BEYOND_THE_CALENDAR.test(text);
   }
 
   #mayBeReadAgain(position: bigint | undefined): boolean {
@@ -123,12 +136,12 @@ class Sieve {
       this.#highest = position;
   }
 
-  #without(batch: Batch, repeats: ReadonlySet<number>): Batch {
+  #without(batch: Batch, dropped: ReadonlySet<number>): Batch {
     const kept = this.#kept;
     kept.reset();
-    kept.reserve(batch.rows - repeats.size);
+    kept.reserve(batch.rows - dropped.size);
     for (let row = 0; row < batch.rows; row++) {
-      if (repeats.has(row)) continue;
+      if (dropped.has(row)) continue;
       kept.columns.forEach((column, index) => copyValue(column, batch.columns[index] as Vector, row));
       kept.rows++;
     }

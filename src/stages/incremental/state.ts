@@ -1,7 +1,9 @@
 // What an incremental job keeps in its target between runs, and what one run keeps in the store.
 import type { Origin } from '../../columnar/schema';
+import type { CursorSpan } from '../../connectors/cursor';
 import type { Dataset } from '../../connectors/source';
 import { formatCount } from '../../job/units';
+import type { SampledRow } from '../../policy/incremental/drift';
 import type { Marks } from '../../policy/incremental/marks';
 import { MAX_REMEMBERED } from '../../policy/incremental/seen';
 import type { KeyKind } from '../../policy/range';
@@ -23,6 +25,13 @@ export interface Remembered {
   readonly partial?: boolean;
 }
 
+/** The newest rows that a run saw. They are all the rows in `span`. */
+export interface Sample {
+  readonly span: CursorSpan;
+  readonly columns: readonly DigestColumn[];
+  readonly rows: readonly SampledRow[];
+}
+
 export interface SourceState {
   /** A digest of what was read, and by which cursor. */
   readonly identity: string;
@@ -31,11 +40,48 @@ export interface SourceState {
   readonly floor?: string;
   readonly marks: Marks;
   readonly remembered: Remembered;
+  /** Where the first run started; null for the very beginning. */
+  readonly initial?: string | null;
+  /** The greatest cursor that the last run found; null if the source had been emptied. */
+  readonly top?: string | null;
+  readonly sample?: Sample;
+  /** Rows whose cursor is no real date are among the remembered ones. */
+  readonly readsUndated?: boolean;
+}
+
+export interface QuarantinedRow {
+  /** The digest by which it is found in the source. */
+  readonly id: string;
+  /** The digest that it shares with its other versions. */
+  readonly key: string;
+  /** Its cursor, as a position. */
+  readonly at?: string;
+}
+
+/** The rows that one run has quarantined, and that are still missing from the target. */
+export interface Quarantined {
+  /** The run, and the number of its table, whose error records have the rows' values. */
+  readonly token: string;
+  readonly table: number;
+  readonly idColumns: readonly DigestColumn[];
+  /** Empty if rows have no key, and so no versions. */
+  readonly keyColumns: readonly DigestColumn[];
+  readonly rows: readonly QuarantinedRow[];
+}
+
+/** What is in quarantine once a run has published. */
+export interface QuarantineReport {
+  /** The number of rows from earlier runs. */
+  readonly carried: number;
+  readonly list?: Quarantined;
+  /** The number of its own rows for which the list had no room. */
+  readonly unlisted?: number;
 }
 
 export interface CursorState {
   /** By the source's name in the job. */
   readonly sources: Readonly<Record<string, SourceState>>;
+  readonly quarantined?: readonly Quarantined[];
 }
 
 /** What a run has decided to read of one source. It stands for all retries. */
@@ -52,6 +98,12 @@ export interface Increment {
   readonly drops: boolean;
   /** `all`: a row that is forgotten would arrive twice. Otherwise it would only be merged again. */
   readonly remembers: 'all' | 'some' | 'none';
+  /** Whether earlier runs have left rows in quarantine. Their lists lie in a document of their own. */
+  readonly hasQuarantined?: boolean;
+  /** It delivers only those rows, and leaves the cursor where it is. */
+  readonly retries?: boolean;
+  /** Rows whose cursor is no real date are remembered, but not delivered. */
+  readonly skipsUndated?: boolean;
   readonly warnings: readonly string[];
 }
 

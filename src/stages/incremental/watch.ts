@@ -6,8 +6,8 @@ import type { IncrementalSpec } from '../../job/job';
 import { type Marks, nextFloor, observe, presume } from '../../policy/incremental/marks';
 import { MAX_REMEMBERED } from '../../policy/incremental/seen';
 import { ceilTo, DAY } from '../../policy/split/instants';
-import { type KeyScale, scaleOf } from '../../policy/split/key-scale';
 import { TransferError } from '../../policy/transfer-error';
+import { boundAt, cursorScale } from './position';
 
 /** Above so many rows to remember, it pays to wait this long for the open transactions to end. */
 const PATIENCE = [
@@ -17,6 +17,8 @@ const PATIENCE = [
 
 export interface Outlook {
   readonly marks: Marks;
+  /** The greatest cursor from this run's floor on. */
+  readonly top?: string;
   /** The next run's. */
   readonly floor?: string;
   /** More rows lie from that floor on than can be remembered. */
@@ -50,7 +52,7 @@ function lookbackOf({ lookback }: IncrementalSpec, probe: CursorProbe): bigint {
 /** Where the first run starts. */
 export function initialFloor({ initial }: IncrementalSpec, probe: CursorProbe): string | undefined {
   if (initial === undefined) return undefined;
-  const scale = scaleOf(probe.kind) as KeyScale;
+  const scale = cursorScale(probe.kind);
   const position = scale.parse(initial);
   if (position !== undefined) return scale.format(position);
   throw badKey('initial', probe, probe.kind === 'integer' ? '1000' : '2024-01-31 or 2024-01-31T12:00:00Z');
@@ -63,17 +65,17 @@ export async function watchSource(
   start: { readonly floor?: string; readonly marks: Marks },
   signal: AbortSignal,
 ): Promise<Outlook> {
-  const scale = scaleOf(probe.kind) as KeyScale;
+  const scale = cursorScale(probe.kind);
   const lookback = lookbackOf(spec, probe);
   const floorOf = (marks: Marks): string | undefined => {
     const position = nextFloor(scale.parse(start.floor ?? ''), marks, lookback);
-    const text = position === undefined ? undefined : scale.format(position);
     // A lookback may lead out of the calendar.
-    return text !== undefined && scale.parse(text) === position ? text : start.floor;
+    return (position === undefined ? undefined : boundAt(probe.kind, position)) ?? start.floor;
   };
   const overlap = (marks: Marks): Promise<number> => probe.count(floorOf(marks), MAX_REMEMBERED + 1);
 
-  const top = scale.parse((await probe.top(start.floor)) ?? '');
+  const topText = await probe.top(start.floor);
+  const top = scale.parse(topText ?? '');
   // What cannot be seen is taken to last until the next run.
   const unseen = { id: randomUUID(), writes: true };
   const startedAt = performance.now();
@@ -89,7 +91,7 @@ export async function watchSource(
     const patience = PATIENCE.find((each) => rows > each.rows);
     const mayImprove = marks.waiting.length > 0 && (blind === undefined || rows > MAX_REMEMBERED);
     if (!patience || !mayImprove || performance.now() - startedAt >= patience.wait)
-      return { marks, floor: floorOf(marks), isCrowded: rows > MAX_REMEMBERED, blind };
+      return { marks, top: topText, floor: floorOf(marks), isCrowded: rows > MAX_REMEMBERED, blind };
     await sleep(patience.poll, undefined, { signal });
   }
 }

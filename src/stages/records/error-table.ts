@@ -58,11 +58,22 @@ export class ErrorRecords {
     return this.#resolve(this.#failureKey(table, range));
   }
 
-  /** With no `table`, all of them. Rejected rows stay as they are: they were left out for good. */
+  /** With no `table`, all of them. Rejected rows stay as they are: they are still missing. */
   async resolveTable(table?: number): Promise<void> {
     const mark = table === undefined ? '-failure-' : `/${table}-failure-`;
     for (const { key } of await this.run.store.list(this.run.failures))
       if (key.includes(mark)) await this.#resolve(key);
+  }
+
+  /** For rows that a later run has read again. Any that it rejects again get new records. */
+  async resolveRejected(table: number): Promise<void> {
+    for (const { key } of await this.run.store.list(this.run.failures)) {
+      if (!key.startsWith(this.#rejectedPrefix(table))) continue;
+      await this.#write(
+        key,
+        (await this.#read(key)).map((record) => ({ ...record, resolved: true })),
+      );
+    }
   }
 
   async readAll(): Promise<FailureRecord[]> {

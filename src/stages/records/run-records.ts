@@ -19,7 +19,7 @@ import type { RangeRecord } from '../../policy/range-record';
 import type { Tally } from '../../policy/tally';
 import { Document } from '../../store/documents';
 import type { Store } from '../../store/store';
-import type { Increment, Remembered, Sifted } from '../incremental/state';
+import type { Increment, Quarantined, QuarantineReport, Remembered, Sifted } from '../incremental/state';
 
 export interface RunDocument {
   readonly workflowId: string;
@@ -27,6 +27,8 @@ export interface RunDocument {
   readonly taskQueue: string;
   /** The schedule that started it. */
   readonly schedule?: string;
+  /** `retry` started it, to read only the rows that earlier runs of an incremental job have quarantined. */
+  readonly retriesQuarantined?: boolean;
   readonly job: Job;
 }
 
@@ -167,6 +169,9 @@ export class TableRecords {
   readonly increment: Document<Increment>;
   /** What the run before this one left in the target. */
   readonly remembered: Document<Remembered>;
+  readonly earlierQuarantined: Document<{ readonly lists: readonly Quarantined[] }>;
+  /** Written by the publish of an increment that leaves rows in quarantine. */
+  readonly quarantined: Document<QuarantineReport>;
   /** New columns that the target does not take. */
   readonly leftOut: Document<{ readonly columns: readonly string[] }>;
 
@@ -184,6 +189,8 @@ export class TableRecords {
     this.computed = this.#staged('computed');
     this.increment = this.#staged('increment');
     this.remembered = this.#staged('remembered');
+    this.earlierQuarantined = this.#staged('earlier-quarantined');
+    this.quarantined = new Document(run.store, `${kept}/quarantined.json`);
     this.leftOut = new Document(run.store, `${kept}/left-out.json`);
   }
 

@@ -4,8 +4,8 @@ import type { Table } from './driver';
 import { routesBetween } from './layout';
 import { listed, qualify, titleOf } from './names';
 import { schemaRefusal } from './refusals';
+import { placeOf } from './row-numbers';
 import type { Step } from './step';
-import { ROWS_A_UNIT } from './unit-load';
 
 async function copyIn(
   { session, dialect, delivery }: Step,
@@ -46,9 +46,6 @@ export async function findLoaded(step: Step): Promise<HiddenLoad | undefined> {
   await ledger.lockRun();
   if ((await ledger.readRun())?.result !== undefined) return undefined;
   await ledger.requireLease();
-  const rejected = (await ledger.rejects.rowNumbers()).map((number) => ({
-    unit: Math.floor(number / ROWS_A_UNIT),
-    row: number % ROWS_A_UNIT,
-  }));
+  const rejected = (await ledger.rejects.rowNumbers()).map(placeOf);
   return { table: await copyIn(step, ledger.shadow), rejected };
 }

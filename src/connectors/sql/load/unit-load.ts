@@ -9,11 +9,10 @@ import type { Route, RowWriter } from './driver';
 import { routesBetween } from './layout';
 import { ROW_NUMBER } from './names';
 import { badRow, tooManyBadRows } from './refusals';
+import { ROWS_A_UNIT } from './row-numbers';
 import { inTargetTerms } from './shadow';
 import type { Step } from './step';
 
-/** A row's number is its unit's index times this, plus its place in the unit: the same in every attempt. */
-export const ROWS_A_UNIT = 2 ** 32;
 const SAVEPOINT = {
   set: 'SAVEPOINT sift',
   undo: 'ROLLBACK TO SAVEPOINT sift',

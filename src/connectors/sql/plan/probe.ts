@@ -31,6 +31,11 @@ export interface SqlDialect {
   blocksCondition?(from: number, to: number | undefined): string;
   /** Rows whose hash, which is never NULL or negative, leaves this remainder. Only with `canHash`. */
   hashCondition?(modulus: number, remainder: number): string;
+  /**
+   * In parentheses: the rows whose date or time is no real one, such as `0000-00-00` or `-infinity`.
+   * With `floor`, only those below it need match, and an index should be able to find them.
+   */
+  undatedCondition?(kind: KeyKind, column: string, floor?: string): string;
   /** The aggregate that counts any number of rows. By default, `COUNT(*)`. */
   readonly countRows?: string;
   /** A statement that gives the present instant as a bound. By default, from `CURRENT_TIMESTAMP(6)`. */
