@@ -23,6 +23,14 @@ export function runNode(...args) {
   run(process.execPath, args);
 }
 
+/** Runs Node with more variables, and tells whether it succeeded. */
+export function passes(args, env) {
+  return (
+    spawnSync(process.execPath, args, { cwd: ROOT, stdio: 'inherit', env: { ...process.env, ...env } })
+      .status === 0
+  );
+}
+
 /** Runs a TypeScript file of this project. */
 export function runScript(path, ...args) {
   runNode('--require', 'tsx/cjs', path, ...args);

@@ -1,5 +1,6 @@
 // The npm scripts that set the machine up first. Arguments after the task's name are passed on.
-import { build, install, runNode, runScript } from './set-up.mjs';
+import { build, install, passes, runNode, runScript } from './set-up.mjs';
+import { CORE_PACKAGES, planSystems } from './systems.mjs';
 
 const PYTHON = ['python3-venv', 'python3-pip'];
 const JEST = 'node_modules/jest/bin/jest.js';
@@ -7,20 +8,23 @@ const JEST = 'node_modules/jest/bin/jest.js';
 const TASKS = {
   install: () => install(),
   test(args) {
-    install([
-      'postgresql',
-      'mariadb-server',
-      'pgbouncer',
-      'postgresql-15-orafce',
-      'chromium',
-      'openssl',
-      'default-jre-headless',
-      'maven',
-      ...PYTHON,
-    ]);
+    install(CORE_PACKAGES);
     build();
     runScript('scripts/fetch-test-tools.ts');
-    runNode(JEST, ...args);
+    runNode(JEST, ...args, '--selectProjects', 'unit', 'integration');
+  },
+  'test:systems'(args) {
+    const { names, packages, runs } = planSystems(args);
+    install([...CORE_PACKAGES, ...packages]);
+    build();
+    runScript('scripts/fetch-test-tools.ts', ...names);
+    // A failure on one server should not hide what the others would show.
+    const failed = runs.filter((run) => {
+      console.error(`\nTesting ${run.name}`);
+      return !passes([JEST, ...run.args], run.env);
+    });
+    for (const run of failed) console.error(`Failed: ${run.name}`);
+    process.exitCode = failed.length > 0 ? 1 : 0;
   },
   'test:unit'(args) {
     install(PYTHON);

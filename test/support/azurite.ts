@@ -1,4 +1,5 @@
-import { randomBytes } from 'node:crypto';
+import { createHash, randomBytes } from 'node:crypto';
+import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { BlobServiceClient } from '@azure/storage-blob';
 import { cachedFolder } from './cached-folder';
@@ -7,7 +8,7 @@ import { runProgram } from './run-program';
 import { type ServerControls, startServer } from './supervised';
 import { tempFolder } from './temp-folder';
 
-const VERSION = '3.35.0';
+const PINS = join(__dirname, 'pins/azurite');
 const ACCOUNT = 'dummy';
 
 export interface Azurite extends ServerControls {
@@ -24,9 +25,13 @@ export interface Azurite extends ServerControls {
 /** In the cache, and not among our packages: it brings hundreds of its own. */
 export function installAzurite(): Promise<string> {
   const flags = ['--ignore-scripts', '--no-audit', '--no-fund'];
-  return cachedFolder(`azurite-${VERSION}`, (folder) =>
-    runProgram('npm', ['install', '--prefix', folder, ...flags, `azurite@${VERSION}`]),
-  );
+  const digest = createHash('sha256')
+    .update(readFileSync(join(PINS, 'package-lock.json')))
+    .digest('hex');
+  return cachedFolder(`azurite-${digest.slice(0, 12)}`, (folder) => {
+    cpSync(PINS, folder, { recursive: true });
+    return runProgram('npm', ['ci', '--prefix', folder, ...flags]);
+  });
 }
 
 /** An Azure Blob emulator of the caller's own. It keeps blobs in memory, and checks signatures. */

@@ -1,19 +1,28 @@
 import { createHash } from 'node:crypto';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { cachedFolder } from './cached-folder';
 import { runProgram } from './run-program';
 
 export const READERS = ['pyarrow==26.0.1', 'duckdb==1.5.5', 'pytz==2026.6'];
 
+/** The versions of all that the first package brings with it: `pip freeze` of its environment, kept in `pins/NAME.txt`. */
+function dependenciesOf(requirements: string[]): string[] {
+  const [name] = /^[\w-]+/.exec(requirements.find((each) => !each.startsWith('-')) ?? '') ?? [];
+  const file = join(__dirname, 'pins', `${name}.txt`);
+  return existsSync(file) ? readFileSync(file, 'utf8').trim().split('\n') : [];
+}
+
 /**
  * The interpreter of a virtual environment that holds `requirements`, made on first use.
  * They may include options for pip, such as `--no-binary=NAME` for a package that has no wheel.
  */
 export async function pythonWith(requirements: string[]): Promise<string> {
-  const digest = createHash('sha256').update(requirements.join('\n')).digest('hex').slice(0, 12);
+  const pinned = [...requirements, ...dependenciesOf(requirements)];
+  const digest = createHash('sha256').update(pinned.join('\n')).digest('hex').slice(0, 12);
   const folder = await cachedFolder(`python-${digest}`, async (venv) => {
     await runProgram('python3', ['-m', 'venv', venv]);
-    await runProgram(join(venv, 'bin/pip'), ['install', '--quiet', '--only-binary=:all:', ...requirements]);
+    await runProgram(join(venv, 'bin/pip'), ['install', '--quiet', '--only-binary=:all:', ...pinned]);
   });
   return join(folder, 'bin/python');
 }

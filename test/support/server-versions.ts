@@ -17,6 +17,11 @@ export type MysqlVersion = keyof typeof MYSQL_PACKAGES;
 /** A Temporal CLI that is older than the one that we download. */
 export const OLDER_TEMPORAL_CLI = ['temporalio-cli=1.7.0'];
 
+/** The later releases of Node on which the packed product runs too. */
+export const NODE_PACKAGES = { '22': ['nodejs=22.22.3'], '24': ['nodejs=24.16.0'] } as const;
+
+export const COMPOSE = ['docker-compose=5.5.1'];
+
 /** What tests get unless they ask for a version. */
 export const POSTGRES_VERSION = chosen('LONGHAUL_TEST_POSTGRES_VERSION', POSTGRES_PACKAGES, 'system');
 export const MYSQL_VERSION = chosen('LONGHAUL_TEST_MYSQL_VERSION', MYSQL_PACKAGES, 'mariadb');

@@ -2,11 +2,13 @@
 // checkout's copy, so the package can reach those and no other.
 import { mkdirSync, readFileSync, realpathSync, symlinkSync, writeFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
-import { dirname, join } from 'node:path';
+import { delimiter, dirname, join } from 'node:path';
 import { jobJsonSchema } from '../../../src/job/json-schema';
+import { condaPrograms } from '../../support/conda';
 import { createProject, type Project, readFolder } from '../../support/longhaul';
 import { createPostgresDatabase } from '../../support/postgres';
 import { runProgram } from '../../support/run-program';
+import { NODE_PACKAGES } from '../../support/server-versions';
 
 const ROOT = join(__dirname, '../../..');
 
@@ -121,24 +123,34 @@ test('it declares the packages that it imports and no other, and every driver as
   expect(Object.keys(peerDependencies).filter((name) => !peerDependenciesMeta[name]?.optional)).toEqual([]);
 });
 
-test('its command copies a table on the embedded server', async () => {
-  const database = await createPostgresDatabase();
-  await database.query('CREATE TABLE orders AS SELECT n AS id FROM generate_series(1, 3) n');
-  const args = ['run', '--from', database.url, '--table', 'orders', '--to', 'copy', '--json'];
-  const printed = await runProgram(
-    installed(manifest.bin.longhaul),
-    [...args, '--sql', 'FROM source WHERE id > 1'],
-    {
-      cwd: project.folder,
-      env: project.env,
-    },
-  ).finally(() => database.drop());
-  expect(JSON.parse(printed)).toMatchObject({ status: 'completed', rowsWritten: 2 });
-  expect((await readFolder(project.path('copy'), { orderBy: 'id' })).rows).toEqual([
-    { id: '2' },
-    { id: '3' },
-  ]);
-});
+test.each(['own', '22', '24'] as const)(
+  'its command copies a table on the embedded server (Node: %s)',
+  async (version) => {
+    const programs =
+      version === 'own' ? dirname(process.execPath) : await condaPrograms(NODE_PACKAGES[version]);
+    const env = { ...project.env, PATH: [programs, project.env.PATH].join(delimiter) };
+    expect(await runProgram('env', ['node', '--version'], { env })).toContain(
+      version === 'own' ? process.version : `v${version}.`,
+    );
+    const copy = `copy-${version}`;
+    const database = await createPostgresDatabase();
+    await database.query('CREATE TABLE orders AS SELECT n AS id FROM generate_series(1, 3) n');
+    const args = ['run', '--from', database.url, '--table', 'orders', '--to', copy, '--json'];
+    const printed = await runProgram(
+      installed(manifest.bin.longhaul),
+      [...args, '--sql', 'FROM source WHERE id > 1'],
+      {
+        cwd: project.folder,
+        env,
+      },
+    ).finally(() => database.drop());
+    expect(JSON.parse(printed)).toMatchObject({ status: 'completed', rowsWritten: 2 });
+    expect((await readFolder(project.path(copy), { orderBy: 'id' })).rows).toEqual([
+      { id: '2' },
+      { id: '3' },
+    ]);
+  },
+);
 
 test('import and require give the listed exports, which the docs name', async () => {
   const script = `

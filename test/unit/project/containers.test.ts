@@ -61,7 +61,7 @@ test('the image keeps the optional peers, and no development tool', async () => 
   expect([...peers, 'jest', 'typescript'].filter(isKept)).toEqual(peers);
 });
 
-test('the server is the version that the tests run on, at the address that the worker has', () => {
+test('the server is the version that we download, at the address that the worker has', () => {
   expect(services.temporal.image).toBe(`temporalio/temporal:${TEMPORAL_CLI_VERSION}`);
   expect(services.worker.environment.TEMPORAL_ADDRESS).toBe(
     `temporal:${services.temporal.ports[0].split(':')[2]}`,
