@@ -15,6 +15,7 @@ import { JobError } from '../job/job-error';
 import type { LineFinder } from '../job/schema';
 import { decodeTextFile, lineOfOffset } from '../job/text-file';
 import { formatSize } from '../job/units';
+import { expandVariables } from '../job/variables';
 import { hasSwallowedLine } from './folded-sql';
 import { checkAliases, checkSyntaxSize } from './yaml-limits';
 
@@ -166,7 +167,11 @@ function parseJobText(text: string, path: string): JobFile {
   };
 }
 
-/** Reads a job from YAML or JSON, whatever the file's name. Throws a `JobError` that gives the line. */
+/** Reads a job from YAML or JSON, whatever the file's name, and fills in its `${NAME}`s. Throws a `JobError` that gives the line. */
 export async function readJobFile(path: string): Promise<JobFile> {
-  return parseJobText(decodeTextFile(await readLimited(path), path), path);
+  const { input, lineOf } = parseJobText(decodeTextFile(await readLimited(path), path), path);
+  return {
+    input: expandVariables(input, process.env, (keys) => `${path}, line ${lineOf(keys) ?? 1}`),
+    lineOf,
+  };
 }

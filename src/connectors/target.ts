@@ -171,6 +171,8 @@ export interface Target {
   staging(spec: TargetSpec, arrowCodec: ArrowCodec): Staging;
   /** The spec for one table of a `tables` job. */
   specForTable(spec: TargetSpec, table: string): TargetSpec;
+  /** The same text for two specs that mean one table, where that depends on the server's settings. */
+  identify?(spec: TargetSpec, signal: AbortSignal): Promise<string>;
 
   /** For `doctor`: fails for what `prepare` would refuse, as far as that can be told without changing anything. */
   check?(delivery: Delivery): Promise<void>;

@@ -139,6 +139,8 @@ export interface TargetSpec {
   readonly key?: readonly string[];
   readonly primaryKey: boolean;
   readonly onSchemaChange?: SchemaPolicy;
+  /** With `accept`, a Postgres schema whose every table is published may get bookkeeping tables. */
+  readonly publications?: 'refuse' | 'accept';
   readonly onBadRow: 'fail' | 'quarantine';
   readonly maxBadRows: number;
   readonly path?: string;

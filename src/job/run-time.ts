@@ -1,6 +1,7 @@
 // What a job takes from the time of its run: its window, and the placeholders in its target's path.
 import { lastPeriod, wallTime } from './calendar';
 import type { Job, Period, SourceSpec } from './job';
+import { withoutVariables } from './variables';
 
 const PLACEHOLDER = /\{\{|\{(\w+)(?::([^{}]*))?\}/g;
 const FIELD = /YYYY|MM|DD|HH|mm|ss/g;
@@ -48,8 +49,9 @@ function formatMoment(instant: number, format: string, timeZone: string | undefi
   return format.replace(FIELD, (field) => text.slice(FIELD_STARTS[field]).slice(0, field.length));
 }
 
-/** The job as a run at `time` does it, unless its `at` names another time. */
-export function resolveRunTime(job: Job, time: number): Job {
+/** The job as a run at `time` does it, unless its `at` names another time. Throws a `JobError` for a `${NAME}`. */
+export function resolveRunTime(given: Job, time: number): Job {
+  const job = withoutVariables(given);
   const { timeZone, target } = job;
   const instant = job.at === undefined ? time : millisecondsOf(job.at);
   const length = windowLength(job);

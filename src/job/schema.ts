@@ -80,6 +80,7 @@ const target = field.section({
   key: columns.optional(),
   primaryKey: field.flag().default(true),
   onSchemaChange: field.choice('add-columns', 'fail', 'ignore').optional(),
+  publications: field.choice('refuse', 'accept').optional(),
   onBadRow: field.choice('fail', 'quarantine').default('fail'),
   maxBadRows: field.wholeNumber(0, 1_000_000_000).default(DEFAULT_MAX_BAD_ROWS),
   format: field.choice('parquet', 'arrow').optional(),

@@ -49,12 +49,37 @@ export async function matchingTables(
       'Remove source.tables.',
     );
   const { tables, defaultSchema } = await source.listTables(signal);
-  return chooseTables(patterns, tables, defaultSchema).map(({ schema, table, reference }) => ({
+  const chosen = chooseTables(patterns, tables, defaultSchema).map(({ schema, table, reference }) => ({
     title: `${schema}.${table}`,
     name: table,
     source: { ...spec, table: reference },
     target: target.specForTable(targetSpec, table),
   }));
+  await refuseSharedTargets(chosen, target, signal);
+  return chosen;
+}
+
+/** Names that differ only in letter case are one table to some targets, which would keep the rows of only one. */
+async function refuseSharedTargets(
+  tables: readonly TableJob[],
+  target: Target,
+  signal: AbortSignal,
+): Promise<void> {
+  const identify = async ({ target: spec }: TableJob): Promise<string> =>
+    (await target.identify?.(spec, signal)) ?? JSON.stringify(spec);
+  const byFoldedName = new Map<string | undefined, TableJob[]>();
+  for (const table of tables) {
+    const twins = byFoldedName.get(table.name?.toLowerCase()) ?? [];
+    for (const twin of twins) {
+      if ((await identify(twin)) !== (await identify(table))) continue;
+      refuse(
+        'TABLE_COLLISION',
+        `source.tables: ${twin.title} and ${table.title} would go to the same table, since the target ignores letter case`,
+        'Exclude one of them by its quoted name, and copy it with a job that sets `target.table`.',
+      );
+    }
+    byFoldedName.set(table.name?.toLowerCase(), [...twins, table]);
+  }
 }
 
 /** `*` and `?` are the only wildcards. A quoted part is exact; the rest ignores letter case. */

@@ -119,12 +119,16 @@ async function resolveRelation(
 }
 
 function fieldsOf(session: MysqlSession, sql: string, signal: AbortSignal): Promise<Field[]> {
-  return session.run(signal, async () => {
-    const channel = new Channel(session.borrow());
-    const fields = await channel.fieldsOf(sql);
-    await channel.release();
-    return fields;
-  });
+  return session.run(
+    signal,
+    async () => {
+      const channel = new Channel(session.borrow());
+      const fields = await channel.fieldsOf(sql);
+      await channel.release();
+      return fields;
+    },
+    sql,
+  );
 }
 
 /** As on the server, a column's name may be in any case. */

@@ -1,6 +1,7 @@
 import { type ErrorFields, type ErrorRule, type ErrorTable, toTransferError } from '../../policy/classify';
 import { DROPPED } from '../../policy/common-errors';
 import type { TransferError } from '../../policy/transfer-error';
+import { loginRemedy } from './privileges';
 
 const BUSY: ErrorRule = { kind: 'throttled', remedy: "Lower `concurrency`, or raise the server's limit." };
 const CONTENDED: ErrorRule = { kind: 'transient', remedy: 'If it lasts, look for long transactions or DDL.' };
@@ -72,7 +73,16 @@ const MYSQL_ERRORS: ErrorTable = {
     ...each(CONTENDED, [1020, 1180, 1205, 1213, 1412, 1615, 3058, 3101, 3572]),
     ...each(TIMED_OUT, [1969, 3024]),
     ...each(BAD_LOGIN, [1045, 1251, 1698, 1820, 1862, 3118, 3955, 4151]),
-    ...each(DENIED, [1044, 1095, 1142, 1143, 1227, 1345, 1370, 1449]),
+    ...each(DENIED, [1095, 1142, 1143, 1227, 1370]),
+    1044: (message) => ({ ...DENIED, remedy: loginRemedy(message) ?? DENIED.remedy }),
+    1345: {
+      kind: 'access',
+      remedy: "Grant the connection's user SHOW VIEW on the view, and SELECT on its tables.",
+    },
+    1449: {
+      kind: 'access',
+      remedy: 'Create that account again, or give the view or trigger another DEFINER.',
+    },
     ...each({ kind: 'access', remedy: "Have the server admit the worker's host." }, [1129, 1130]),
     ...each(
       { kind: 'access', remedy: 'The server does not allow this statement.' },

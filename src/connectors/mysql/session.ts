@@ -2,9 +2,10 @@ import { randomUUID } from 'node:crypto';
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import type { Connection as Driver, QueryOptions, ResultSetHeader } from 'mysql2';
-import type { TransferError } from '../../policy/transfer-error';
+import { isTransferError, TransferError } from '../../policy/transfer-error';
 import type { Intake } from '../sql/intake';
 import { brokenConnection, mysqlError } from './errors';
+import { grantRemedy } from './privileges';
 
 export type Flavor = 'mysql' | 'mariadb';
 export type TextRow = (string | null)[];
@@ -99,10 +100,16 @@ export class MysqlSession {
   }
 
   /** Runs an exchange with the server. It fails as soon as the session ends, which aborting brings about. */
-  run<Result>(signal: AbortSignal, exchange: () => Promise<Result>): Promise<Result> {
-    return this.#abortable(signal, exchange, () => {
-      this.#killing = this.kill('CONNECTION');
-    });
+  async run<Result>(signal: AbortSignal, exchange: () => Promise<Result>, sql = ''): Promise<Result> {
+    try {
+      return await this.#abortable(signal, exchange, () => {
+        this.#killing = this.kill('CONNECTION');
+      });
+    } catch (error) {
+      throw isTransferError(error) && error.fault.kind === 'access'
+        ? await this.#withGrant(error, sql)
+        : error;
+    }
   }
 
   /** Takes the connection from the idle driver. The session counts as busy until the link is given back. */
@@ -182,7 +189,23 @@ export class MysqlSession {
   }
 
   #send(options: QueryOptions, signal: AbortSignal): Promise<unknown> {
-    return this.run(signal, () => this.#ask({ ...options, sql: this.tag + options.sql }));
+    return this.run(signal, () => this.#ask({ ...options, sql: this.tag + options.sql }), options.sql);
+  }
+
+  /** Names the missing privilege. The account comes from a second connection, since this one may be borrowed. */
+  async #withGrant(error: TransferError, sql: string): Promise<TransferError> {
+    const remedyFor = grantRemedy(error.fault.reason, { database: this.database, sql });
+    if (remedyFor === undefined) return error;
+    let other: MysqlSession | undefined;
+    try {
+      other = await this.openAnother();
+      const [row] = await other.query('SELECT CURRENT_USER()', AbortSignal.timeout(KILL_TIMEOUT));
+      return new TransferError({ ...error.fault, remedy: remedyFor(row?.[0] ?? '') });
+    } catch {
+      return error;
+    } finally {
+      await other?.close();
+    }
   }
 
   #ask(options: QueryOptions): Promise<unknown> {

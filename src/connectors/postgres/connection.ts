@@ -1,11 +1,12 @@
 import type { Client, QueryResult } from 'pg';
-import { TransferError } from '../../policy/transfer-error';
+import { isTransferError, TransferError } from '../../policy/transfer-error';
 import type { Connection } from '../../settings/connection';
 import type { ConnectOptions } from '../connector';
 import { type PooledSession, SessionPool } from '../sql/session-pool';
 import { sendCancelRequest } from './cancel-request';
 import { postgresError } from './errors';
 import { handshake, type Link } from './handshake';
+import { withGrant } from './privileges';
 import { resolveEndpoint } from './url';
 
 const GOODBYE_MILLISECONDS = 1000;
@@ -46,6 +47,11 @@ export class Session implements PooledSession {
     return this.#link.client;
   }
 
+  /** The role that logged in. */
+  get user(): string {
+    return this.parameter('session_authorization') ?? this.client.user ?? '';
+  }
+
   get reusable(): boolean {
     return this.#end === undefined && !this.#inTransaction;
   }
@@ -61,19 +67,22 @@ export class Session implements PooledSession {
 
   /** Runs one statement. */
   async query<Row = TextRow>(text: string, values?: readonly unknown[]): Promise<Row[]> {
-    const { rows } = await this.guard(() => this.client.query(text, values && [...values]));
+    const { rows } = await this.guard(() => this.client.query(text, values && [...values]), text);
     return rows as Row[];
   }
 
   /** Runs one statement, and gives each row as a list, for when its columns have no names of their own. */
   async table(text: string): Promise<(string | null)[][]> {
-    const { rows } = await this.guard(() => this.client.query<(string | null)[]>({ text, rowMode: 'array' }));
+    const { rows } = await this.guard(
+      () => this.client.query<(string | null)[]>({ text, rowMode: 'array' }),
+      text,
+    );
     return rows;
   }
 
   /** Runs several statements in one round trip, up to the first that fails. Gives a result for each. */
   async script(text: string): Promise<QueryResult<TextRow>[]> {
-    return [await this.guard(() => this.client.query<TextRow>(text))].flat();
+    return [await this.guard(() => this.client.query<TextRow>(text), text)].flat();
   }
 
   /** Like `script`, for one with a `COPY TO STDOUT` in it. After a failure the session must be cancelled. */
@@ -90,13 +99,13 @@ export class Session implements PooledSession {
     return results;
   }
 
-  /** Classifies the operation's failure, and rejects at once if the session ends first. */
-  guard<Result>(operation: () => Promise<Result>): Promise<Result> {
+  /** Classifies the operation's failure, and rejects at once if the session ends first. `sql` is what it runs. */
+  guard<Result>(operation: () => Promise<Result>, sql = ''): Promise<Result> {
     if (this.#end) return Promise.reject(this.#end);
     return new Promise<Result>((resolve, reject) => {
       this.#pending.add(reject);
       void operation()
-        .then(resolve, (error: unknown) => reject(postgresError(error)))
+        .then(resolve, (error: unknown) => reject(withGrant(postgresError(error), this.user, sql)))
         .finally(() => this.#pending.delete(reject));
     });
   }
@@ -147,6 +156,8 @@ export async function openSession(
   try {
     signal.throwIfAborted();
     return new Session(await handshake(endpoint, attempt.signal));
+  } catch (error) {
+    throw isTransferError(error) ? withGrant(error, endpoint.user, '') : error;
   } finally {
     clearTimeout(timer);
     signal.removeEventListener('abort', abort);

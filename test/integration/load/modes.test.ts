@@ -1,5 +1,6 @@
 import type { Row } from '../../support/batches';
 import { column, ENGINES, faultOf, INT, TEXT, useWarehouse } from '../../support/load-harness';
+import { MYSQL_VERSION } from '../../support/server-versions';
 
 const NEW: Row[][] = [[[2n, 'b']], [[3n, null]]];
 const PLAIN = 'id int PRIMARY KEY, v text';
@@ -32,7 +33,8 @@ describe.each(ENGINES)('loading into %s', (engine) => {
   test('leaves the key out on request, but keeps NOT NULL', async () => {
     const table = db.name();
     await db.run({ table, primaryKey: false }, NEW).complete();
-    expect(await keyOf(table)).toEqual([]);
+    const isGenerated = engine === 'mysql' && MYSQL_VERSION === '8.4-managed';
+    expect(await keyOf(table)).toEqual(isGenerated ? ['my_row_id'] : []);
     await expect(db.rows(`INSERT INTO ${table} VALUES (NULL, 'x')`)).rejects.toThrow(/null/i);
   });
 

@@ -10,10 +10,12 @@ import type {
   Route,
   Row,
   RowWriter,
+  SimilarNames,
   Table,
   TableDraft,
 } from '../../sql/load/driver';
 import { OWN_PREFIX, qualify } from '../../sql/load/names';
+import { looseName } from '../../sql/load/similar-names';
 import type { MysqlSession } from '../session';
 import { parseTableName, quoteLiteral } from '../sql';
 import { alterColumns } from './alter';
@@ -85,10 +87,12 @@ export class MysqlLoadSession implements LoadSession<MysqlColumn> {
       `UPDATE ${name} SET a = 1`,
       `DELETE FROM ${name}`,
       `SELECT 1 FROM ${name}`,
+      `DROP TABLE ${name}`,
     ];
     for (const statement of statements) {
-      await this.run(`SET @${OWN_PREFIX}_check = ${quoteLiteral(statement)}`);
-      await this.run(`PREPARE ${OWN_PREFIX}_check FROM @${OWN_PREFIX}_check`).catch((error: unknown) => {
+      // PREPARE takes no hex literal. A load's `sql_mode` has backslash escapes, so they are doubled like quotes.
+      const literal = `'${statement.replace(/['\\]/g, '$&$&')}'`;
+      await this.run(`PREPARE ${OWN_PREFIX}_check FROM ${literal}`).catch((error: unknown) => {
         if (!isTransferError(error) || error.fault.code !== NO_SUCH_TABLE) throw error;
       });
     }
@@ -103,6 +107,25 @@ export class MysqlLoadSession implements LoadSession<MysqlColumn> {
 
   async exists(table: Table): Promise<boolean> {
     return (await this.rows(`SELECT 1 FROM information_schema.TABLES WHERE ${isTable(table)}`)).length > 0;
+  }
+
+  async similarNames({ schema, name }: Table): Promise<SimilarNames> {
+    const isLike = (column: string, text: string): string =>
+      `CAST(${looseName(column)} AS BINARY) = CAST(${looseName(quoteLiteral(text))} AS BINARY)`;
+    const found = await this.rows(
+      `SELECT SCHEMA_NAME FROM information_schema.SCHEMATA WHERE ${isLike('SCHEMA_NAME', schema)}`,
+    );
+    const schemas = found.map(([each]) => each ?? '');
+    const tables: Table[] = [];
+    // One database at a time, or MariaDB lists the tables of all.
+    for (const each of schemas) {
+      const rows = await this.rows(
+        `SELECT TABLE_NAME FROM information_schema.TABLES
+         WHERE TABLE_SCHEMA = ${quoteLiteral(each)} AND ${isLike('TABLE_NAME', name)}`,
+      );
+      tables.push(...rows.map(([table]) => ({ schema: each, name: table ?? '' })));
+    }
+    return { tables, schemas };
   }
 
   columnsOf(table: Table): Promise<MysqlColumn[]> {

@@ -31,6 +31,7 @@ const WALL_CLOCK: readonly Family[] = ['date', 'datetime'];
 /** DATETIME holds instants in UTC, as it does in the tables that a load creates. */
 const INSTANTS: readonly Family[] = ['timestamp', 'datetime'];
 const TEXTS: readonly Family[] = ['text', 'labels'];
+const WIDE_CHARSETS = /^(ucs2|utf16|utf32)/;
 
 /** The character set of text that is carried as its stored bytes. */
 function wireCharset({ origin, type }: Column): string | undefined {
@@ -96,6 +97,9 @@ export function passageOf(source: Column, target: MysqlColumn): Passage | undefi
   if (charset !== undefined && family !== 'bytes') {
     // Guards cannot read these bytes, so they go only where none is needed.
     if (!fits && (family !== 'text' || target.dataType === 'char')) return undefined;
+    // Such a column takes the bytes as they are. MySQL's CONVERT would warn of one that the character set leaves undefined.
+    if (target.charset === charset && family === 'text' && !WIDE_CHARSETS.test(charset))
+      return { cell: bytesCell };
     return { cell: bytesCell, keepsErrorValue, wrap: (bytes) => `CONVERT(${bytes} USING ${charset})` };
   }
   const cell = cellOf(source, target);

@@ -34,6 +34,7 @@ const COLUMNS = `
     'filled', CASE WHEN a.attgenerated <> '' THEN 'computed' WHEN a.attidentity = 'a' THEN 'identity'
                    WHEN a.atthasdef OR a.attidentity = 'd' OR declared.typdefault IS NOT NULL THEN 'default' END,
     'base', format_type(l.type, l.modifier),
+    'isLooselyCollated', (SELECT NOT collisdeterministic FROM pg_collation WHERE oid = a.attcollation),
     'isEnum', base.typtype = 'e')) AS entry
   FROM layers l
   JOIN pg_type base ON base.oid = l.type AND base.typtype <> 'd'

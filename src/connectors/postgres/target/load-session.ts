@@ -5,20 +5,25 @@ import type {
   ColumnChange,
   ExistingTable,
   LoadSession,
+  Publications,
   Referrers,
   Route,
   Row,
   RowWriter,
+  SimilarNames,
   Table,
 } from '../../sql/load/driver';
 import { titleOf } from '../../sql/load/names';
+import { looseName } from '../../sql/load/similar-names';
 import type { Session } from '../connection';
+import { grantRemedy } from '../privileges';
 import { findRelation } from '../relation';
 import { foldedName, parseTableName, qualifiedName, quoteIdentifier } from '../sql';
 import { alterStatement } from './alter';
 import { columnsOf, describeTable, type PostgresColumn, referrersOf } from './catalog';
 import { chooseTypes } from './new-types';
 import { homeTypeOf } from './passage';
+import { hideTable, isUnlogged, publicationsOf } from './publications';
 import { openWriter } from './writer';
 
 const FURTHER_PRIVILEGES: Partial<Record<WriteMode, string[]>> = {
@@ -33,6 +38,11 @@ const OWN_SEQUENCES = `
   JOIN pg_attribute ON attrelid = $1::text::regclass JOIN pg_type t ON t.oid = atttypid
   WHERE attname = name AND t.typcategory = 'N' AND seqincrement > 0
     AND has_sequence_privilege(seqrelid, 'UPDATE') AND has_sequence_privilege(seqrelid, 'SELECT')`;
+
+const SIMILAR_NAMES = `
+  SELECT nspname AS schema, relname AS name FROM pg_namespace n LEFT JOIN pg_class
+    ON relnamespace = n.oid AND relkind IN ('r', 'p') AND ${looseName('relname::text COLLATE "default"')} = ${looseName('$2::text')}
+  WHERE ${looseName('nspname::text COLLATE "default"')} = ${looseName('$1::text')} ORDER BY 1, 2`;
 
 /** The two integers of an advisory lock, which `pg_locks` shows as they are while they are positive. */
 function lockKey(name: string): string {
@@ -86,15 +96,22 @@ export class PostgresLoadSession implements LoadSession<PostgresColumn> {
   }
 
   async checkCreate({ schema }: Table): Promise<void> {
-    const granted = await this.session.query("SELECT 1 WHERE has_schema_privilege($1::text, 'CREATE')", [
-      schema,
-    ]);
-    if (granted.length > 0) return;
+    const isThere = await this.hasSchema(schema);
+    const [row] = await this.session.query(
+      isThere
+        ? "SELECT has_schema_privilege($1::text, 'CREATE') AND has_schema_privilege($1::text, 'USAGE') AS granted"
+        : "SELECT has_database_privilege(current_database(), 'CREATE') AS granted, current_database() AS database",
+      isThere ? [schema] : [],
+    );
+    if (row?.granted === 't') return;
+    const grant = isThere
+      ? `USAGE, CREATE ON SCHEMA ${quoteIdentifier(schema)}`
+      : `CREATE ON DATABASE ${quoteIdentifier(row?.database ?? '')}`;
     throw new TransferError({
       kind: 'access',
       code: '42501',
       reason: `The connection's user may not create tables in the schema ${schema}, which every load does`,
-      remedy: 'Grant it CREATE on that schema.',
+      remedy: grantRemedy(this.session.user, grant),
     });
   }
 
@@ -132,12 +149,43 @@ export class PostgresLoadSession implements LoadSession<PostgresColumn> {
       kind: 'access',
       code: '42501',
       reason: `The connection's user lacks ${missing.map((row) => row.privilege).join(' and ')} on ${titleOf(table)}`,
-      remedy: 'Grant it.',
+      remedy: grantRemedy(
+        this.session.user,
+        `${missing.map((row) => row.privilege).join(', ')} ON ${qualifiedName(table.schema, table.name)}`,
+      ),
     });
   }
 
   chooseTypes(schema: Schema): Promise<{ types: string[]; warnings: string[] }> {
     return chooseTypes(this.session, schema);
+  }
+
+  async similarNames({ schema, name }: Table): Promise<SimilarNames> {
+    const rows = await this.session.query<{ schema: string; name: string | null }>(SIMILAR_NAMES, [
+      schema,
+      name,
+    ]);
+    return {
+      tables: rows.flatMap((row) => (row.name === null ? [] : [{ schema: row.schema, name: row.name }])),
+      schemas: rows.map((row) => row.schema),
+    };
+  }
+
+  publicationsOf(table: Table): Promise<Publications> {
+    return publicationsOf(this.session, table);
+  }
+
+  hideTable(table: Table, keepsGrants: boolean): Promise<void> {
+    return hideTable(this.session, table, keepsGrants);
+  }
+
+  isUnlogged(table: Table): Promise<boolean> {
+    return isUnlogged(this.session, table);
+  }
+
+  async unhideTable(table: Table): Promise<void> {
+    if (await this.isUnlogged(table))
+      await this.run(`ALTER TABLE ${qualifiedName(table.schema, table.name)} SET LOGGED`);
   }
 
   async alterColumns(table: Table, changes: readonly ColumnChange[]): Promise<void> {

@@ -14,6 +14,7 @@ import type {
 import { hasRows, readCursor } from './cursor';
 import type { LoadDriver } from './driver';
 import { Ledger } from './ledger';
+import { qualify } from './names';
 import { check, openLedger, prepare } from './prepare';
 import { publish } from './publish';
 import { findLoaded, findPublished } from './read-back';
@@ -42,6 +43,12 @@ export class DatabaseTarget implements Target {
   specForTable(spec: TargetSpec, table: string): TargetSpec {
     const { dialect } = this.driver;
     return { ...spec, table: dialect.quoteName(dialect.newName?.(table) ?? table) };
+  }
+
+  identify(spec: TargetSpec, signal: AbortSignal): Promise<string> {
+    return this.driver.transact(signal, async (session) =>
+      qualify(this.driver.dialect, await session.locate(requireTable(spec, SYSTEM), spec.schema)),
+    );
   }
 
   check(delivery: Delivery): Promise<void> {

@@ -24,6 +24,8 @@ export interface CatalogColumn extends TargetColumn {
   readonly filled?: 'default' | 'identity' | 'computed';
   /** Set for a key that the server added by itself, whose values mean nothing to the table's users. */
   readonly isRowId?: boolean;
+  /** Set if its collation takes some different texts for equal, where the collation's name does not show that. */
+  readonly isLooselyCollated?: boolean;
 }
 
 export interface Constraint {
@@ -105,6 +107,20 @@ export interface FittedColumns {
   readonly warnings: readonly string[];
 }
 
+/** The names of publications for logical replication. */
+export interface Publications {
+  /** Those that take in every table of the schema, also the tables that are made later. */
+  readonly ofSchema: readonly string[];
+  /** All that the table is in. */
+  readonly ofTable: readonly string[];
+}
+
+/** What is spelled like a table or like its schema, but for letter case and underscores. */
+export interface SimilarNames {
+  readonly tables: readonly Table[];
+  readonly schemas: readonly string[];
+}
+
 /** Statements, and locks that last until the session's step ends, however it ends. */
 export interface SqlSession {
   rows(sql: string): Promise<Row[]>;
@@ -146,6 +162,15 @@ export interface LoadSession<C extends CatalogColumn = CatalogColumn> extends Sq
   fitTable?(draft: TableDraft): Promise<FittedColumns>;
   /** Undefined if the server allows a table without a primary key. */
   keyRule?(): Promise<KeyRule | undefined>;
+  /** Where names can differ in letter case alone. The table and its schema may be among the answers. */
+  similarNames?(table: Table): Promise<SimilarNames>;
+  publicationsOf?(table: Table): Promise<Publications>;
+  /** Keeps a new shadow table out of publications, and unless it `keepsGrants`, out of default grants. */
+  hideTable?(table: Table, keepsGrants: boolean): Promise<void>;
+  /** Whether `hideTable` has made it a table that a crash of the server empties. */
+  isUnlogged?(table: Table): Promise<boolean>;
+  /** Makes a shadow table an ordinary one, before it becomes the target. */
+  unhideTable?(table: Table): Promise<void>;
   /** In one statement, keeping all else that the columns' definitions say. */
   alterColumns(table: Table, changes: readonly ColumnChange[]): Promise<void>;
   /** `insertRows` limits a statement, where inserts stand in for the bulk path. */

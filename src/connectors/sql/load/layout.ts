@@ -11,6 +11,7 @@ import type {
   TargetColumn,
 } from './driver';
 import { type Evolution, planEvolution } from './evolution';
+import { keyWarnings } from './key-equality';
 import { digest, listed, nameProblem, ROW_NUMBER, titleOf } from './names';
 import { schemaRefusal, typeMismatch } from './refusals';
 import { checkKeylessTable } from './required-key';
@@ -128,6 +129,8 @@ async function newLayout(step: LayoutStep): Promise<Layout> {
   }));
   const fitted = await step.session.fitTable?.({ schema, existing: [], added, primaryKey });
   const warnings = [...chosen.warnings, ...(fitted?.warnings ?? [])];
+  for (const { source, target } of routesBetween(step.dialect, schema, added))
+    if (mergeKey.includes(target.name)) warnings.push(...keyWarnings(step, source, target, true));
   const rule = await step.session.keyRule?.();
   const keyedByServer = rule !== undefined && primaryKey.length === 0;
   if (keyedByServer) warnings.push(checkKeylessTable(step, rule));
@@ -174,6 +177,8 @@ function existingLayout(
         'Make it part of `target.key`, or leave it out with `columns`.',
       );
     }
+    for (const { source, target } of routes)
+      if (mergeKey.includes(target.name)) warnings.push(...keyWarnings(step, source, target, false));
     const isIndexed = existing.uniqueKeys.some((key) => key.columns.every((name) => mergeKey.includes(name)));
     if (!isIndexed && !existing.unindexed) {
       warnings.push(`${title} has no unique index on ${listed(mergeKey)}, so the merge may be slow.`);

@@ -9,6 +9,7 @@ import { moveRows } from './move-rows';
 import { columnList, listed, qualify, ROW_NUMBER, titleOf } from './names';
 import { removeOffenders, ROWS_A_PAGE } from './offenders';
 import { tooManyBadRows } from './refusals';
+import { hasLostRows } from './shadow';
 import type { Step } from './step';
 
 type Quarantine = Parameters<Target['publish']>[2];
@@ -29,6 +30,7 @@ async function show(step: Step, unitIds: readonly string[], quarantine: Quaranti
   const { session, dialect, ledger, delivery } = step;
   await ledger.requireLease();
   const { loaded, rejected } = await countMarkers(step, unitIds);
+  if (await hasLostRows(step)) throw unitsMismatch(ledger.table);
   if (await session.exists(ledger.table)) {
     await session.run(dialect.lockTable(qualify(dialect, ledger.table), delivery.spec.mode !== 'append'));
   }
@@ -139,6 +141,7 @@ async function renameIntoPlace(
   // Where the rename commits, it must come last. Elsewhere it comes first, so that the key is named after the table.
   const renamesLast = dialect.stamp !== undefined;
   const keyed = renamesLast ? ledger.shadow : ledger.table;
+  await session.unhideTable?.(ledger.shadow);
   if (!renamesLast) await session.run(rename);
   const { columns, uniqueKeys } = await session.describe(keyed);
   const isNumbered = columns.some(({ name }) => name === ROW_NUMBER);

@@ -50,6 +50,15 @@ export async function tryShadow(step: Step, layout: Layout): Promise<void> {
   await dropTrial(step);
 }
 
+/** A crash of the server empties an unlogged shadow table, and leaves the markers of its units. */
+export async function hasLostRows({ session, dialect, ledger }: Step): Promise<boolean> {
+  if (!(await session.isUnlogged?.(ledger.shadow))) return false;
+  // The markers come first. A unit that commits between the two statements then only adds rows.
+  const marked = [...(await ledger.readUnits()).values()].reduce((sum, each) => sum + (each?.loaded ?? 0), 0);
+  const [row] = await session.rows(`SELECT count(*) FROM ${qualify(dialect, ledger.shadow)}`);
+  return Number(row?.[0]) < marked;
+}
+
 /** Makes the shadow table ready for exactly these units, and returns those that it holds already. */
 export async function beginLoad(step: Step, unitIds: readonly string[]): Promise<string[]> {
   const { session, ledger } = step;
@@ -66,11 +75,14 @@ export async function beginLoad(step: Step, unitIds: readonly string[]): Promise
     [...units.keys()].every((id) => wanted.has(id)) &&
     run?.layout === fingerprint(layout) &&
     (run.result === undefined || units.size === wanted.size) &&
-    (await session.exists(ledger.shadow));
+    (await session.exists(ledger.shadow)) &&
+    !(await hasLostRows(step));
   if (!isReusable) {
     units.clear();
     await ledger.discard();
     await createShadow(step, layout, ledger.shadow, false);
+    // The shadow of a new table becomes that table, so it keeps the grants that a new table gets.
+    await session.hideTable?.(ledger.shadow, layout.existing === undefined);
     await ledger.startRun(
       fingerprint(layout),
       layout.checks.map((check) => check.name),

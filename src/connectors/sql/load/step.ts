@@ -13,7 +13,7 @@ export interface Step {
 
 /** What it takes to find out how rows fit a table. */
 export interface LayoutStep {
-  readonly driver: Pick<LoadDriver, 'converts'>;
+  readonly driver: Pick<LoadDriver, 'converts'> & Partial<Pick<LoadDriver, 'engine'>>;
   readonly dialect: Pick<LoadDialect, 'foldColumn' | 'newName' | 'nameLimit' | 'parseType'>;
   readonly session: Pick<LoadSession, 'exists' | 'describe' | 'chooseTypes' | 'fitTable' | 'keyRule'>;
   readonly ledger: Pick<Ledger, 'table' | 'readSourceColumns'>;
