@@ -6,7 +6,9 @@ import { BatchBuilder } from '../builder';
 import { damagedFile, parsing } from '../damage';
 import { closingChunks, readFooter } from '../file-footer';
 import { type Column, type Schema, typeName } from '../schema';
+import { caveatsOf, isFromSpark, type Notes } from './read/caveats';
 import { checkThrift } from './read/check-thrift';
+import { ChunkSpans } from './read/chunk-spans';
 import { refusalFor } from './read/conversions';
 import { loadDecompress } from './read/decompress';
 import { columnField, type Field, type Leaf, leavesOf } from './read/fields';
@@ -35,17 +37,19 @@ export interface ParquetRead extends ColumnChoice {
 }
 
 export async function openParquetFile(source: ByteSource): Promise<ParquetFile> {
-  const { bytes } = await readFooter(source, MAGIC);
+  const { bytes, offset } = await readFooter(source, MAGIC);
   const footer = Buffer.concat(closingChunks(bytes, MAGIC));
   return parsing('its footer', () => {
     checkThrift(bytes);
-    return new ParquetFile(source, parquetMetadata(footer, { geoparquet: false }));
+    return new ParquetFile(source, parquetMetadata(footer, { geoparquet: false }), offset);
   });
 }
 
 /** A Parquet file of any writer. A column that cannot be read exactly is refused only if it is asked for. */
 export class ParquetFile {
   readonly names: readonly string[];
+  /** The columns of the NULL type, which writers give to a column that has no value to take a type from. */
+  readonly untyped: readonly string[];
   /** The rows of each row group. */
   readonly groupRows: readonly number[];
 
@@ -54,17 +58,21 @@ export class ParquetFile {
   private readonly positions: ReadonlyMap<SchemaElement, number>;
   private readonly ownSchema?: Schema;
   private readonly hints: readonly Hint[];
+  private readonly notes: Notes;
   private readonly isSpark: boolean;
 
   constructor(
     private readonly source: ByteSource,
     private readonly metadata: FileMetaData,
+    /** Where the footer starts. */
+    private readonly dataEnd: number,
   ) {
     const notes = new Map(metadata.key_value_metadata?.map(({ key, value }) => [key, value]));
     const stored = metadata.schema.slice(1).filter((element) => !element.num_children && element.type);
     this.nodes = parquetSchema(metadata).children;
     const names = parseNames(notes.get(NAMES_KEY));
     this.names = this.nodes.map(({ element }, index) => names[index] ?? element.name);
+    this.untyped = this.names.filter((_, index) => this.nodes[index]?.element.logical_type?.type === 'NULL');
     this.positions = new Map(stored.map((element, position) => [element, position]));
     this.groupRows = metadata.row_groups.map((group) => Number(group.num_rows));
     const isSound =
@@ -73,18 +81,28 @@ export class ParquetFile {
         .slice(1)
         .every(({ name, repetition_type: repetition }) => typeof name === 'string' && repetition) &&
       metadata.row_groups.every((group) => group.num_rows >= 0n && group.columns.length === stored.length) &&
-      this.groupRows.reduce((sum, rows) => sum + rows, 0) === Number(metadata.num_rows);
+      // Some writers leave the total at 0. Only a total that is too high shows that row groups are missing.
+      this.groupRows.reduce((sum, rows) => sum + rows, 0) >= Number(metadata.num_rows);
     if (!isSound) throw damagedFile('its footer contradicts itself');
 
     const [own, arrow] = [notes.get(SCHEMA_KEY), notes.get('ARROW:schema')];
     this.ownSchema = own === undefined ? undefined : parseOwnSchema(own);
     const arrowHints = arrow === undefined ? [] : parseArrowHints(arrow);
     this.hints = arrowHints.length === this.names.length ? arrowHints : [];
-    this.isSpark = [...notes.keys()].some((key) => key.startsWith('org.apache.spark.'));
+    this.notes = notes;
+    this.isSpark = isFromSpark(notes);
   }
 
   schema(choice: ColumnChoice = {}): Schema {
     return this.choose(choice).map(({ column }) => column);
+  }
+
+  /** Warnings about columns whose stored values may not be what their writer meant. */
+  caveats(columns: readonly string[]): string[] {
+    const wanted = new Set(columns);
+    return this.names.flatMap((name, index) =>
+      wanted.has(name) ? caveatsOf(name, this.nodes[index] as SchemaTree, this.notes) : [],
+    );
   }
 
   async read(request: ParquetRead, consume: BatchConsumer): Promise<void> {
@@ -92,12 +110,20 @@ export class ParquetFile {
     const fields = chosen.map(({ field }) => field);
     const builder = new BatchBuilder(chosen.map(({ column }) => column));
     const assembler = new RowAssembler(fields, builder, request.batchBytes, consume);
+    const spans = new ChunkSpans(this.metadata.row_groups, this.dataEnd);
     for (const group of this.metadata.row_groups.slice(request.from, request.to)) {
       if (group.num_rows === 0n) continue;
       const readers = new Map<Leaf, LeafReader>();
       for (const leaf of fields.flatMap(leavesOf)) {
         const chunk = this.chunkOf(group, leaf);
-        const pages = new PageReader(this.source, chunk, leaf, await loadDecompress(chunk.codec));
+        const decompress = await loadDecompress(chunk.codec);
+        const pages = new PageReader(
+          this.source,
+          spans.of(chunk),
+          Number(chunk.num_values),
+          leaf,
+          decompress,
+        );
         readers.set(leaf, new LeafReader(leaf, pages));
       }
       await assembler.readGroup(Number(group.num_rows), (leaf) => readers.get(leaf) as LeafReader);

@@ -5,6 +5,7 @@ import { type ColumnType, type Schema, typeName } from '../../columnar/schema';
 import { takeRange } from '../../columnar/take';
 import { valueText } from '../../columnar/value-text';
 import { widenRange } from '../../columnar/widen';
+import { TransferError } from '../../policy/transfer-error';
 import type { FileColumns } from './source-schema';
 
 const OFFSET_BYTES = 4;
@@ -20,8 +21,11 @@ export function* reshape(
   const held = new Map(
     stored.schema.map(({ name, type }, index) => [name, { type, vector: batch.columns[index] as Vector }]),
   );
-  const constantBytes = [...constants.values()].reduce(
-    (sum, value) => sum + OFFSET_BYTES + Buffer.byteLength(value ?? ''),
+  // These take their value from a folder's name, or are NULL because the file lacks them.
+  const absent = schema.filter(({ name }) => !held.has(name));
+  const constantBytes = absent.reduce(
+    (sum, { name, type }) =>
+      sum + (valueWidth(type) || OFFSET_BYTES) + Buffer.byteLength(constants.get(name) ?? ''),
     0,
   );
   const bytesOf = (start: number, end: number): number =>
@@ -32,20 +36,39 @@ export function* reshape(
 
   for (let start = 0, end = 0; start < batch.rows; start = end) {
     end =
-      stored.limitsBatches && constants.size === 0
+      stored.limitsBatches && absent.length === 0
         ? batch.rows
         : endOfBatch(start, batch.rows, batchBytes, bytesOf);
     const columns = schema.map(({ name, type }) => {
       const column = held.get(name);
       if (column === undefined) return textVector(start, end, () => constants.get(name) ?? null, type);
-      if (type.kind === column.type.kind && typeName(type) !== typeName(column.type))
-        return widenRange(column.type, type, column.vector, start, end);
-      return type.kind === column.type.kind || column.type.kind === 'json'
-        ? takeRange(type, column.vector, start, end)
-        : textVector(start, end, (row) => valueText(column.type, column.vector, row));
+      return converted(name, column.type, type, column.vector, start, end);
     });
     yield { rows: end - start, columns };
   }
+}
+
+function converted(
+  name: string,
+  from: ColumnType,
+  to: ColumnType,
+  vector: Vector,
+  start: number,
+  end: number,
+): Vector {
+  if (typeName(from) === typeName(to) || (from.kind === 'json' && to.kind === 'text'))
+    return takeRange(to, vector, start, end);
+  if (to.kind === 'text') return textVector(start, end, (row) => valueText(from, vector, row));
+  return widenRange(from, to, vector, start, end, () => unfitValue(name, from, to));
+}
+
+function unfitValue(name: string, from: ColumnType, to: ColumnType): TransferError {
+  return new TransferError({
+    kind: 'data',
+    code: 'UNFIT_VALUE',
+    reason: `Column "${name}" is read as ${typeName(to)} to suit all files, and that cannot hold one of its ${typeName(from)} values exactly`,
+    remedy: `Carry it as text, with \`types: { ${JSON.stringify(name)}: text }\`, or read the files in separate jobs.`,
+  });
 }
 
 /** Just after the row that takes the batch to its size. */

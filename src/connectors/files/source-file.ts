@@ -1,18 +1,24 @@
+import { Type } from 'apache-arrow/fb/type';
 import { readFields } from '../../columnar/arrow/fields';
 import { readArrowFooter } from '../../columnar/arrow/read-metadata';
 import { openArrowFile } from '../../columnar/arrow/reader';
 import type { BatchConsumer } from '../../columnar/batch';
-import { parsing } from '../../columnar/damage';
+import { DAMAGED_FILE, parsing } from '../../columnar/damage';
 import { openParquetFile } from '../../columnar/parquet/reader';
 import type { Schema } from '../../columnar/schema';
 import { classify } from '../../policy/classify';
 import { TransferError } from '../../policy/transfer-error';
 import type { ByteSource, OpenFile, Store } from '../../store/store';
-import { formatOf, type ListedFile, shownKey } from './source-listing';
+import { formatByContent, formatByName } from './source-format';
+import { type ListedFile, shownKey } from './source-listing';
 
 /** A file of either format. Its parts are row groups or record batches. */
 export interface SourceFile {
   readonly names: readonly string[];
+  /** The columns of the NULL type. They are read as text, unless another file gives them a type. */
+  readonly untyped: readonly string[];
+  /** Warnings about some of its columns. */
+  caveats(columns: readonly string[]): string[];
   partRows(): Promise<number[]>;
   select(columns: readonly string[], asText: ReadonlySet<string>): Promise<Selection>;
 }
@@ -35,14 +41,27 @@ export async function withSourceFile<T>(
 ): Promise<T> {
   const bytes = await openListed(folder, listed);
   try {
-    const format = listed.format ?? formatOf(listed.key);
-    return await use(format === 'arrow' ? await arrowFile(bytes) : await parquetFile(bytes));
+    return await use(await openFormat(bytes, listed));
   } catch (error) {
     throw naming(listed.key, error);
   } finally {
     await bytes.close();
     // A file that was overwritten in place explains any failure, and undoes any success.
     await (await openListed(folder, listed)).close();
+  }
+}
+
+const OPENERS = { parquet: parquetFile, arrow: arrowFile } as const;
+
+/** The content decides. The name is tried first, because it is nearly always right and saves a read. */
+async function openFormat(bytes: ByteSource, { key, format }: ListedFile): Promise<SourceFile> {
+  const expected = format ?? formatByName(key) ?? (await formatByContent(bytes)) ?? 'parquet';
+  try {
+    return await OPENERS[expected](bytes);
+  } catch (error) {
+    const found = classify(error).code === DAMAGED_FILE ? await formatByContent(bytes) : undefined;
+    if (found === undefined || found === expected) throw error;
+    return OPENERS[found](bytes);
   }
 }
 
@@ -75,6 +94,8 @@ async function parquetFile(bytes: ByteSource): Promise<SourceFile> {
   const file = await openParquetFile(bytes);
   return {
     names: file.names,
+    untyped: file.untyped,
+    caveats: (columns) => file.caveats(columns),
     partRows: () => Promise.resolve([...file.groupRows]),
     select: (columns, asText) =>
       Promise.resolve({
@@ -87,8 +108,11 @@ async function parquetFile(bytes: ByteSource): Promise<SourceFile> {
 
 async function arrowFile(bytes: ByteSource): Promise<SourceFile> {
   const { schema } = await readArrowFooter(bytes);
+  const fields = parsing('its schema', () => readFields(schema));
   return {
-    names: parsing('its schema', () => readFields(schema)).map((field) => field.name),
+    names: fields.map(({ name }) => name),
+    untyped: fields.filter(({ table }) => table.typeType() === Type.Null).map(({ name }) => name),
+    caveats: () => [],
     async partRows() {
       const file = await openArrowFile(bytes, []);
       const rows: number[] = [];

@@ -1,9 +1,13 @@
 import { isUtf8 } from 'node:buffer';
 import type { FileFormat } from '../../job/job';
+import { formatCount } from '../../job/units';
+import { classify } from '../../policy/classify';
 import { TransferError } from '../../policy/transfer-error';
+import { mapInGroups } from '../../store/in-groups';
 import { keySteps } from '../../store/keys';
-import type { Store } from '../../store/store';
+import type { Entry, Store } from '../../store/store';
 import { type Manifest, MANIFEST_KEY, readManifest } from './manifest';
+import { formatByContent, formatByName, MIN_FILE_BYTES } from './source-format';
 
 export interface ListedFile {
   /** Below the listing's folder. */
@@ -18,12 +22,18 @@ export interface Listing {
   readonly folder: string;
   readonly files: readonly ListedFile[];
   readonly manifest?: Manifest;
-  /** How many visible files are of no format that we read. */
-  readonly ignored: number;
+  /** They name the files that are there and are not read. */
+  readonly warnings: readonly string[];
 }
 
 const NULL_FOLDER = '__HIVE_DEFAULT_PARTITION__';
 const PARTITION_FOLDER = /^([^=]+)=(.*)$/s;
+/** What we and other writers keep beside the data. It holds no rows of the table, so no warning names it. */
+const BOOKKEEPING =
+  /(^|\/)(_longhaul\/.*|_manifest\.json|_SUCCESS|_(common_)?metadata|_(started|committed)_\w+|\.[^/]*\.crc|\.DS_Store)$/s;
+/** A backup or an unfinished copy would repeat the rows of the file that it was made from. */
+const COPY_NAME = /(\.(bak|backup|old|orig|tmp|temp|partial|inprogress|_COPYING_)|~)$/i;
+const MOST_NAMED_FILES = 20;
 /** These keep deleted and replaced rows in their data files. */
 const TABLE_FORMATS: readonly (readonly [name: string, mark: RegExp])[] = [
   ['Delta Lake', /(^|\/)_delta_log\//],
@@ -31,13 +41,8 @@ const TABLE_FORMATS: readonly (readonly [name: string, mark: RegExp])[] = [
   ['Iceberg', /(^|\/)metadata\/[^/]+\.metadata\.json$/],
 ];
 
-export function formatOf(key: string): FileFormat | undefined {
-  if (/\.parquet$/i.test(key)) return 'parquet';
-  return /\.(arrow|feather)$/i.test(key) ? 'arrow' : undefined;
-}
-
 /** The file at `path`, the files of the manifest there, or else every data file below it. */
-export async function listSourceFiles(store: Store, path: string): Promise<Listing> {
+export async function listSourceFiles(store: Store, path: string, signal: AbortSignal): Promise<Listing> {
   const steps = keySteps(path);
   const folder = steps.join('/');
   const name = steps.at(-1);
@@ -54,7 +59,9 @@ export async function listSourceFiles(store: Store, path: string): Promise<Listi
       if (entry?.size === bytes) return { key, version: entry.version };
       throw unlikeManifest(`"${key}" ${entry === undefined ? 'is missing' : 'has another size'}`);
     });
-    return { folder, files, manifest, ignored: 0 };
+    const listed = new Set(files.map(({ key }) => key));
+    const others = entries.filter(({ key }) => !listed.has(key));
+    return { folder, files, manifest, warnings: notRead(`${MANIFEST_KEY} does not list them`, others) };
   }
 
   const [tableFormat] = TABLE_FORMATS.find(([, mark]) => entries.some(({ key }) => mark.test(key))) ?? [];
@@ -66,19 +73,72 @@ export async function listSourceFiles(store: Store, path: string): Promise<Listi
       remedy: 'Export the table as plain Parquet, and read that.',
     });
   }
-  const visible = entries.filter(({ key }) => !key.split('/').some(isHidden));
-  const files = visible.filter(({ key }) => formatOf(key)).map(({ key, version }) => ({ key, version }));
+  const { files, warnings } = await findDataFiles(root, entries, signal);
   if (files.length === 0) throw noFiles(`There is no Parquet or Arrow file in ${root.location}`);
-  return { folder, files, ignored: visible.length - files.length };
+  return { folder, files, warnings };
+}
+
+const SKIPPED_BECAUSE = {
+  hidden: 'a name in their path starts with "." or "_"',
+  copy: 'their names are those of backups or unfinished copies',
+  closed: 'they cannot be opened',
+  other: 'they are neither Parquet nor Arrow',
+} as const;
+
+type Verdict = ListedFile | keyof typeof SKIPPED_BECAUSE;
+
+async function findDataFiles(
+  root: Store,
+  entries: readonly Entry[],
+  signal: AbortSignal,
+): Promise<Pick<Listing, 'files' | 'warnings'>> {
+  const verdicts = await mapInGroups(entries, (entry) => {
+    signal.throwIfAborted();
+    return judge(root, entry);
+  });
+  const warnings = Object.entries(SKIPPED_BECAUSE).flatMap(([verdict, why]) =>
+    notRead(
+      why,
+      entries.filter((_, index) => verdicts[index] === verdict),
+    ),
+  );
+  return { files: verdicts.filter((verdict) => typeof verdict !== 'string'), warnings };
+}
+
+async function judge(root: Store, { key, size, version }: Entry): Promise<Verdict> {
+  if (key.split('/').some(isHidden)) return 'hidden';
+  if (formatByName(key)) return { key, version };
+  if (COPY_NAME.test(key)) return 'copy';
+  // This also passes over pipes and devices, which have no size, and whose opening could block.
+  if (size < MIN_FILE_BYTES) return 'other';
+  try {
+    const file = await root.open(key);
+    if (file === undefined) return 'closed';
+    const format = await formatByContent(file).finally(() => file.close());
+    return format === undefined ? 'other' : { key, version, format };
+  } catch (error) {
+    // Nothing says that this file holds rows, so a job that may not read it goes on with a warning.
+    const { kind, code } = classify(error);
+    if (kind === 'access' || code === 'PATH_OUTSIDE_ROOT' || code === 'InvalidObjectState') return 'closed';
+    throw error;
+  }
+}
+
+function notRead(why: string, entries: readonly Entry[]): string[] {
+  const keys = entries.map(({ key }) => key).filter((key) => !BOOKKEEPING.test(key));
+  if (keys.length === 0) return [];
+  const named = keys.slice(0, MOST_NAMED_FILES).map((key) => JSON.stringify(shownKey(key)));
+  const more = keys.length > named.length ? ` and ${formatCount(keys.length - named.length)} more` : '';
+  return [`These files are not read, because ${why}: ${named.join(', ')}${more}.`];
 }
 
 async function listOneFile(store: Store, folder: string, key: string): Promise<Listing> {
   const root = store.below(folder);
   const file = await root.open(key);
   if (file === undefined) throw noFiles(`There is no file or folder "${key}" in ${root.location}`);
-  await file.close();
-  if (formatOf(key) === undefined) throw noFiles(`"${key}" is not named as a Parquet or Arrow file`);
-  return { folder, files: [{ key, version: file.version }], ignored: 0 };
+  const format = (await formatByContent(file).finally(() => file.close())) ?? formatByName(key);
+  if (format === undefined) throw noFiles(`"${key}" is neither a Parquet nor an Arrow file`);
+  return { folder, files: [{ key, version: file.version, format }], warnings: [] };
 }
 
 /** A partition column's name may start with an underscore. */
@@ -91,8 +151,7 @@ function noFiles(reason: string): TransferError {
     kind: 'schema',
     code: 'NO_SOURCE_FILES',
     reason,
-    remedy:
-      'Point `source.path` at a file that ends in .parquet, .arrow or .feather, or at a folder of them.',
+    remedy: 'Point `source.path` at a Parquet or Arrow file, or at a folder of them.',
   });
 }
 

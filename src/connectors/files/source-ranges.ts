@@ -2,7 +2,8 @@ import type { RangeCountSpec } from '../../job/job';
 import type { PlannedRange } from '../../policy/range';
 import { sum } from '../../policy/split/balance';
 import { rangeCount } from '../../policy/split/range-count';
-import { formatOf, type ListedFile, shownKey } from './source-listing';
+import { formatByName } from './source-format';
+import { type ListedFile, shownKey } from './source-listing';
 
 export interface MeasuredFile extends ListedFile {
   /** The rows of each row group or record batch. */
@@ -33,7 +34,7 @@ export function cutFile(file: MeasuredFile, from: number, to: number, pieces: nu
     ranges.push({
       spec: { by: 'file', file: key, version, from: start, to: end },
       label:
-        shownKey(key) + (end - start === partRows.length ? '' : `, ${partName(key)} ${start} to ${end - 1}`),
+        shownKey(key) + (end - start === partRows.length ? '' : `, ${partName(file)} ${start} to ${end - 1}`),
       estimatedRows: rows,
     });
     rowsLeft -= rows;
@@ -42,6 +43,6 @@ export function cutFile(file: MeasuredFile, from: number, to: number, pieces: nu
   return ranges;
 }
 
-function partName(key: string): string {
-  return formatOf(key) === 'arrow' ? 'record batches' : 'row groups';
+function partName({ key, format }: ListedFile): string {
+  return (format ?? formatByName(key)) === 'arrow' ? 'record batches' : 'row groups';
 }

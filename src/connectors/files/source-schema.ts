@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util';
 import { type Column, type Schema, typeName } from '../../columnar/schema';
 import type { SourceSpec } from '../../job/job';
 import { TransferError } from '../../policy/transfer-error';
@@ -10,7 +9,9 @@ const TEXT = { kind: 'text' } as const;
 
 /** What a job reads of one file. */
 export interface FileColumns {
-  /** As the job will get them, in its order. */
+  /** Every column that the file, its folders or its manifest can give. */
+  readonly available: readonly string[];
+  /** Those that the job reads, as it will get them. */
   readonly schema: Schema;
   /** Those of them that the file itself holds. */
   readonly stored: Selection;
@@ -47,24 +48,26 @@ export async function selectColumns(
     if (isNarrower || constants.get(column.name) === null) byName.set(column.name, column);
   }
   const schema = names.map((name) => carried(spec, byName.get(name) ?? { name, type: TEXT, nullable: true }));
-  return { schema, stored, constants };
+  return { available, schema, stored, constants };
 }
 
 /** The columns of a folder that has a manifest and no file. */
-export function selectFromSchema(spec: SourceSpec, schema: Schema, where: string): Schema {
-  const names = chosenNames(
-    spec,
-    schema.map(({ name }) => name),
-    where,
-  );
-  return names
-    .flatMap((name) => schema.filter((column) => column.name === name))
+export function selectFromSchema(spec: SourceSpec, schema: Schema): Schema {
+  return schema
+    .filter(({ name }) => spec.columns?.includes(name) ?? true)
     .map((column) => carried(spec, column));
 }
 
-function chosenNames(spec: SourceSpec, available: readonly string[], where: string): readonly string[] {
-  const names = spec.columns ?? available;
-  const missing = [...names, ...Object.keys(spec.types)].find((name) => !available.includes(name));
+/** Puts the columns in the job's order, and refuses a job that names one that `where` does not have. */
+export function inJobOrder(
+  spec: SourceSpec,
+  schema: Schema,
+  available: readonly string[],
+  where: string,
+): Schema {
+  const missing = [...(spec.columns ?? []), ...Object.keys(spec.types)].find(
+    (name) => !available.includes(name),
+  );
   if (missing !== undefined) {
     throw schemaError(
       'NO_SUCH_COLUMN',
@@ -72,17 +75,25 @@ function chosenNames(spec: SourceSpec, available: readonly string[], where: stri
       `Its columns are: ${available.join(', ')}.`,
     );
   }
+  if (schema.length === 0) throw noColumns(where);
+  return spec.columns?.flatMap((name) => schema.filter((column) => column.name === name)) ?? schema;
+}
+
+/** The job's columns that one file has. Another file may have the rest. */
+function chosenNames(spec: SourceSpec, available: readonly string[], where: string): readonly string[] {
+  if (available.length === 0) throw noColumns(where);
+  const names = spec.columns?.filter((name) => available.includes(name)) ?? available;
   const repeated = names.find((name) => available.indexOf(name) !== available.lastIndexOf(name));
-  if (repeated !== undefined) {
-    throw schemaError(
-      'DUPLICATE_COLUMN',
-      `${where} has two columns named "${repeated}"`,
-      'Leave them out with `columns`, or rename one.',
-    );
-  }
-  if (names.length === 0)
-    throw schemaError('NO_COLUMNS', `${where} has no columns`, 'Remove the file from the folder.');
-  return names;
+  if (repeated === undefined) return names;
+  throw schemaError(
+    'DUPLICATE_COLUMN',
+    `${where} has two columns named "${repeated}"`,
+    'Leave them out with `columns`, or rename one.',
+  );
+}
+
+function noColumns(where: string): TransferError {
+  return schemaError('NO_COLUMNS', `${where} has no columns`, 'Remove the file from the folder.');
 }
 
 function carried({ types }: SourceSpec, column: Column): Column {
@@ -98,45 +109,6 @@ function carried({ types }: SourceSpec, column: Column): Column {
   );
 }
 
-/** One schema for two files' columns, in the first one's order. */
-export function unify(
-  first: { key: string; schema: Schema },
-  other: { key: string; schema: Schema },
-): Schema {
-  const [here, there] = [shownKey(first.key), shownKey(other.key)];
-  const only = (name: string, has: string, lacks: string): TransferError =>
-    schemaError(
-      'SCHEMAS_DIFFER',
-      `Column "${name}" is in "${has}" but not in "${lacks}"`,
-      'List the columns that all files share in `columns`, or read the files in separate jobs.',
-    );
-  const twins = new Map(other.schema.map((column) => [column.name, column]));
-  const schema = first.schema.map(({ name, type, nullable, origin }) => {
-    const twin = twins.get(name);
-    if (twin === undefined) throw only(name, here, there);
-    twins.delete(name);
-    if (!isDeepStrictEqual(twin.type, type)) {
-      throw schemaError(
-        'SCHEMAS_DIFFER',
-        `Column "${name}" is ${typeName(type)} in "${here}" but ${typeName(twin.type)} in "${there}"`,
-        `Carry it as text, with \`types: { ${JSON.stringify(name)}: text }\`, or read the files in separate jobs.`,
-      );
-    }
-    const isSameOrigin = isDeepStrictEqual(origin, twin.origin);
-    if (!isSameOrigin && (origin?.form === 'wire' || twin.origin?.form === 'wire')) {
-      throw schemaError(
-        'SCHEMAS_DIFFER',
-        `Column "${name}" holds different kinds of value in "${here}" and "${there}"`,
-        'Read the files in separate jobs.',
-      );
-    }
-    return { name, type, nullable: nullable || twin.nullable, ...(origin && isSameOrigin && { origin }) };
-  });
-  const [extra] = twins.keys();
-  if (extra !== undefined) throw only(extra, there, here);
-  return schema;
-}
-
-function schemaError(code: string, reason: string, remedy: string): TransferError {
+export function schemaError(code: string, reason: string, remedy: string): TransferError {
   return new TransferError({ kind: 'schema', code, reason, remedy });
 }

@@ -11,9 +11,10 @@ import type { Dataset, Halves, Plan, ReadRequest, Source } from '../source';
 import { MANIFEST_KEY } from './manifest';
 import { reshape } from './source-batches';
 import { withSourceFile } from './source-file';
-import { folderValues, type ListedFile, listSourceFiles, unlikeManifest } from './source-listing';
+import { folderValues, type ListedFile, listSourceFiles, shownKey, unlikeManifest } from './source-listing';
 import { cutFile, fileRanges, type MeasuredFile } from './source-ranges';
-import { selectColumns, selectFromSchema, unify } from './source-schema';
+import { inJobOrder, selectColumns, selectFromSchema } from './source-schema';
+import { SchemaUnion } from './source-union';
 
 export interface FileDetails {
   /** Below the connection's root. */
@@ -43,38 +44,47 @@ function classified<T>(work: Promise<T>): Promise<T> {
 
 async function describe(store: Store, spec: SourceSpec, signal: AbortSignal): Promise<Dataset<FileDetails>> {
   refuseDatabaseKeys(spec);
-  const { folder, files, manifest, ignored } = await listSourceFiles(store, spec.path ?? '');
+  const listing = await listSourceFiles(store, spec.path ?? '', signal);
+  const { folder, files, manifest } = listing;
   const root = store.below(folder);
-  const warnings = new Set<string>();
-  if (ignored > 0) {
-    warnings.add(
-      `Files that do not end in .parquet, .arrow or .feather are not read: there are ${formatCount(ignored)}.`,
-    );
-  }
-  let common: { key: string; schema: Schema } | undefined;
+  const warnings = new Set(listing.warnings);
+  const union = new SchemaUnion();
   for (const listed of files) {
     signal.throwIfAborted();
     const { key } = listed;
-    const { schema } = await withSourceFile(root, listed, (file) => {
+    await withSourceFile(root, listed, async (file) => {
       for (const [name] of folderValues(key).filter(([each]) => file.names.includes(each))) {
         warnings.add(
           `Column "${name}" is in both the files and their folders' names. The files' values are read.`,
         );
       }
-      return selectColumns(spec, key, file, manifest?.schema);
+      const { available, schema } = await selectColumns(spec, key, file, manifest?.schema);
+      for (const caveat of file.caveats(schema.map(({ name }) => name))) warnings.add(caveat);
+      union.add(key, file, available, schema);
     });
-    common = common === undefined ? { key, schema } : { ...common, schema: unify(common, { key, schema }) };
   }
+  const united = union.finish();
+  const [first, second] = files;
+  const promised = manifest?.schema ?? [];
+  const schema =
+    first === undefined
+      ? inJobOrder(
+          spec,
+          selectFromSchema(spec, promised),
+          promised.map(({ name }) => name),
+          MANIFEST_KEY,
+        )
+      : inJobOrder(spec, united.schema, union.available, second ? 'The folder' : `"${shownKey(first.key)}"`);
   return {
     spec,
     title: spec.path ?? 'files',
-    schema: common?.schema ?? selectFromSchema(spec, manifest?.schema ?? [], MANIFEST_KEY),
+    schema,
     primaryKey: [],
     details: {
       folder,
       files,
       ...(manifest && { manifestRows: manifest.rows, manifestSchema: manifest.schema }),
-      warnings: [...warnings],
+      warnings: [...warnings, ...united.warnings],
     },
   };
 }

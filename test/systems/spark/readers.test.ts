@@ -1,7 +1,11 @@
-// The manual's recipes for opening output in Spark.
+// Files between Spark and us: the manual's recipes for opening our output, and a value that overflows in Spark's.
+import { createFileSource } from '../../../src/connectors/files/source';
+import type { Source } from '../../../src/connectors/source';
+import { openStore } from '../../../src/store/open-store';
 import { createProject, readFolder } from '../../support/longhaul';
 import { recipesUnder } from '../../support/other-readers';
 import { createPostgresDatabase } from '../../support/postgres';
+import { extract } from '../../support/postgres-source';
 import { runProgram } from '../../support/run-program';
 import { sparkPython, sparkVariables } from '../../support/spark';
 
@@ -15,9 +19,11 @@ def attempt(recipe):
         return [[value.hex() if hasattr(value, 'hex') else str(value) for value in row] for row in eval(recipe).collect()]
     except Exception as error:
         return str(error)
+spark.conf.set('spark.sql.parquet.outputTimestampType', 'INT96')
+spark.sql('SELECT timestamp_micros(9089380393200000000) AS far').write.parquet('far')
 print(json.dumps([attempt(recipe) for recipe in sys.argv[1:]]))`;
 
-test('Spark refuses a uuid and a time, and reads them as text or with a schema', async () => {
+test('Spark refuses a uuid and a time, reads them as text or with a schema, and its INT96 of the year 290000 is read', async () => {
   const database = await createPostgresDatabase();
   const project = await createProject({ connections: { shop: database.url } });
   try {
@@ -45,6 +51,12 @@ test('Spark refuses a uuid and a time, and reads them as text or with a schema',
       [['1', TOKEN, '00:00:01.5']],
       [['1', TOKEN.replaceAll('-', ''), '1500000']],
     ]);
+
+    const source = createFileSource(openStore(project.output('far'))) as Required<Source>;
+    expect(await extract(source, { types: { far: 'text' } })).toMatchObject({
+      rows: [['+290000-12-30T23:00:00Z']],
+      plan: { warnings: [] },
+    });
   } finally {
     await project.close();
     await database.drop();

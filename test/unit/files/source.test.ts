@@ -1,15 +1,24 @@
-import { cpSync, mkdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  mkdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
 import { batchBytes } from '../../../src/columnar/batch';
 import { createFileWriter } from '../../../src/columnar/formats';
-import { type Schema, typeName } from '../../../src/columnar/schema';
+import { type ColumnType, type Schema, typeName } from '../../../src/columnar/schema';
 import { type Manifest, MANIFEST_KEY } from '../../../src/connectors/files/manifest';
 import { createFileSource } from '../../../src/connectors/files/source';
 import type { Source } from '../../../src/connectors/source';
 import type { SourceSpec } from '../../../src/job/job';
 import { formatDocument } from '../../../src/store/documents';
 import { openLocalStore } from '../../../src/store/local-store';
-import { batchOf, MemorySink, type Row } from '../../support/batches';
+import { batchOf, MemorySink, type Row, type Value } from '../../support/batches';
 import {
   extract,
   faultOf,
@@ -74,17 +83,70 @@ describe('which files are read', () => {
     expect(plan).toMatchObject({
       by: 'files',
       estimatedRows: 3,
-      warnings: [expect.stringMatching(/not read: there are 1\./)],
+      warnings: [
+        expect.stringMatching(/starts with "\." or "_": "_work\/d.parquet", "deep\/.e.parquet"\.$/),
+        expect.stringMatching(/neither Parquet nor Arrow: "notes.csv"\.$/),
+      ],
     });
     expect((await read({ path: 'in/c.feather' })).rows).toEqual([['2']]);
     expect((await read({ partition: { by: 'none' } })).byRange.map((each) => each.length)).toEqual([3]);
+  });
+
+  test('Parquet and Arrow files under any name, in a folder or alone', async () => {
+    const names = {
+      'a.parquet': 'parquet',
+      '20260105_0001_bucket-00000': 'parquet',
+      'c.parq': 'parquet',
+      'd.csv': 'parquet',
+      'e.arrow': 'parquet',
+      f: 'arrow',
+      'g.parquet': 'arrow',
+    };
+    for (const [index, [key, format]] of Object.entries(names).entries()) {
+      await write(`new.${format}`, [ID], ids(index, index + 1));
+      renameSync(join(root, `new.${format}`), join(root, key));
+      expect((await read({ path: key })).rows).toEqual([[`${index}`]]);
+    }
+    for (const by of ['auto', 'none'] as const) {
+      const { rows, plan } = await read({ partition: { by } });
+      expect([rows.flat().sort().join(''), plan.warnings]).toEqual(['0123456', []]);
+    }
+  });
+
+  test('not backups, text that starts like Parquet or links that lead outside, and a warning names each', async () => {
+    await write('a.parquet', [ID], ids(0, 1));
+    cpSync(join(root, 'a.parquet'), join(root, 'a.parquet.bak'));
+    put('parts.csv', 'PAR1,PAR2,PAR3\n1,2,3\n');
+    symlinkSync(__filename, join(root, 'link'));
+    for (const key of ['_SUCCESS', '.a.parquet.crc', '_metadata', '_longhaul/x/1'])
+      put(key, 'no rows of the table');
+    const { rows, plan } = await read();
+    expect(rows).toEqual([['0']]);
+    expect(plan.warnings.map((warning) => warning.replace(/.*: /, ''))).toEqual([
+      '"a.parquet.bak".',
+      '"link".',
+      '"parts.csv".',
+    ]);
+    expect((await read({ path: 'a.parquet.bak' })).rows).toEqual([['0']]);
+  });
+
+  test('none if one is cut short, whatever its name', async () => {
+    await write('a.parquet', [ID], ids(0, 1));
+    put('000001_0', readFileSync(join(root, 'a.parquet')).subarray(0, -9));
+    expect(await refusal()).toMatchObject({
+      code: 'DAMAGED_FILE',
+      reason: expect.stringContaining('000001_0'),
+    });
   });
 
   test("exactly a manifest's, which must be as it says", async () => {
     await write('a.parquet', [ID], ids(0, 2));
     await write('stray.parquet', [ID], ids(5, 6));
     manifest([ID], { 'a.parquet': 2 });
-    expect((await read()).rows.flat()).toEqual(['0', '1']);
+    expect(await read()).toMatchObject({
+      rows: [['0'], ['1']],
+      plan: { warnings: [expect.stringMatching(/does not list them: "stray.parquet"\.$/)] },
+    });
     manifest([ID], { 'a.parquet': 3 });
     expect((await refusal()).reason).toContain('its files hold 2 rows');
     rmSync(join(root, 'a.parquet'));
@@ -131,24 +193,85 @@ describe('columns', () => {
     ]);
   });
 
-  test('that differ between files are refused by name, and the remedies work', async () => {
-    await write('a.parquet', [ID], [[9007199254740993n]]);
-    await write(
-      'b.parquet',
-      [{ ...ID, type: { kind: 'decimal', precision: 5, scale: 2 } }, NOTE],
-      [[150n, 'x']],
+  const typesOf = ({ schema }: { schema: Schema }) => schema.map(({ type }) => typeName(type));
+
+  test('that newer files add or widen are united, with NULL where a file lacks one', async () => {
+    await runPython(
+      `import sys, decimal, pyarrow as pa, pyarrow.feather as feather, pyarrow.parquet as pq
+pq.write_table(pa.table({
+    'id': pa.array([1], pa.int32()), 'total': pa.array([decimal.Decimal('999.5')], pa.decimal128(4, 1)),
+    'at': pa.array([1], pa.timestamp('ms')), 'late': pa.nulls(1), 'place': [{'x': 1}]}), sys.argv[1] + '/1.parquet')
+pq.write_table(pa.table({
+    'id': [2**53 + 1], 'total': pa.array([decimal.Decimal('0.001')], pa.decimal128(3, 3)),
+    'at': pa.array([1], pa.timestamp('ns')), 'late': [True], 'place': [{'y': 'b', 'x': 0.5}],
+    'tags': [['new']]}), sys.argv[1] + '/2.parquet')
+feather.write_feather(pa.table({'id': pa.array([3], pa.uint8()), 'late': pa.nulls(1)}), sys.argv[1] + '/3.arrow')
+print('null')`,
+      root,
     );
-    expect((await refusal()).reason).toBe(
-      'Column "id" is int64 in "a.parquet" but decimal(5,2) in "b.parquet"',
-    );
-    expect((await refusal({ types: { id: 'text' } })).reason).toBe(
-      'Column "note" is in "b.parquet" but not in "a.parquet"',
-    );
-    const { dataset, rows } = await read({ types: { id: 'text' }, columns: ['id'] });
-    expect([dataset.schema.map(({ type }) => typeName(type)), rows]).toEqual([
-      ['text'],
-      [['9007199254740993'], ['1.50']],
+    const { dataset, rows, plan } = await read();
+    expect(typesOf(dataset)).toEqual([
+      'int64',
+      'decimal(6,3)',
+      'timestamp[nano]',
+      'bool',
+      'struct<x: float64, y: text>',
+      'list<text>',
     ]);
+    expect(rows).toEqual([
+      ['1', '999.500', '1970-01-01T00:00:00.001', null, '{"x":1,"y":null}', null],
+      ['9007199254740993', '0.001', '1970-01-01T00:00:00.000000001', 'true', '{"x":0.5,"y":"b"}', '["new"]'],
+      ['3', null, null, null, null, null],
+    ]);
+    expect(plan.warnings.at(-1)).toBe(
+      'Column "tags" is NULL in the rows of the files that lack it: "1.parquet" and 1 more.',
+    );
+    expect((await read({ columns: ['tags'], types: { tags: 'text' } })).rows.flat()).toEqual([
+      null,
+      '["new"]',
+      null,
+    ]);
+    expect(await refusal({ columns: ['id', 'nope'] })).toMatchObject({ code: 'NO_SUCH_COLUMN' });
+  });
+
+  test('that a file lacks become nullable, and count towards the size of its batches', async () => {
+    await write('a.parquet', [NOTE], Array(100).fill(['x']));
+    await write('b.parquet', [NOTE, ID], [['y', 1n]]);
+    const dataset = await source.describe(specOf({ columns: ['id'] }), undefined, NEVER);
+    const counts: number[] = [];
+    await source.read(requestOf(dataset, { batchBytes: 400 }), async ({ rows }) => void counts.push(rows));
+    expect([dataset.schema, counts]).toEqual([[{ ...ID, nullable: true }], [50, 50, 1]]);
+  });
+
+  test.each<[string, ColumnType, Value, string, string]>([
+    ['no common type', { kind: 'date' }, 1, 'is int64 in "a.parquet" but date in "b.parquet"', '1970-01-02'],
+    [
+      'a value that the common type would round',
+      { kind: 'float', bits: 64 },
+      1.5,
+      'cannot hold one of its int64 values exactly (reading "a.parquet")',
+      '1.5',
+    ],
+  ])('with %s are refused by name, and arrive as text', async (_, type, value, reason, text) => {
+    await write('a.parquet', [ID], [[9007199254740993n]]);
+    await write('b.parquet', [{ ...ID, type }], [[value]]);
+    expect(await refusal()).toMatchObject({
+      reason: expect.stringContaining(reason),
+      remedy: expect.stringContaining('types: { "id": text }'),
+    });
+    const { dataset, rows } = await read({ types: { id: 'text' } });
+    expect([typesOf(dataset), rows.flat()]).toEqual([['text'], ['9007199254740993', text]]);
+  });
+
+  test('that differ in letter case, and files of another table, are refused, and the remedies work', async () => {
+    await write('orders/a.parquet', [ID, NOTE], [[1n, 'x']]);
+    await write('orders/b.parquet', [ID, { ...NOTE, name: 'Note' }], [[2n, 'y']]);
+    await write('people/c.parquet', [{ ...NOTE, name: 'name' }], [['z']]);
+    expect((await refusal({ path: 'orders' })).reason).toBe(
+      'Column "note" of "a.parquet" is spelled "Note" in "b.parquet"',
+    );
+    expect((await refusal({ columns: ['id'] })).reason).toContain('have no column in common');
+    expect((await read({ path: 'orders', columns: ['id'] })).rows.flat()).toEqual(['1', '2']);
   });
 
   test.each(['parquet', 'arrow', 'duckdb'])(
@@ -174,12 +297,13 @@ print('null')`,
     },
   );
 
-  test('of folders are refused if only some files have them, and give way to those of the files', async () => {
+  test('of folders are NULL for files outside them, and give way to those of the files', async () => {
     await write('mixed/k=1/a.parquet', [ID], ids(0, 1));
     await write('mixed/b.parquet', [ID], ids(0, 1));
-    expect((await refusal({ path: 'mixed' })).reason).toContain(
-      'Column "k" is in "k=*/a.parquet" but not in',
-    );
+    expect((await read({ path: 'mixed' })).rows).toEqual([
+      ['0', null],
+      ['0', '1'],
+    ]);
     await write('both/id=7/a.parquet', [ID], ids(7, 8));
     expect(await read({ path: 'both' })).toMatchObject({
       dataset: { schema: [ID] },

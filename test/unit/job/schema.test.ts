@@ -140,6 +140,10 @@ describe('a bad job', () => {
       /target\.compression is snappy.* none, lz4 or zstd/,
       job({ target: { format: 'arrow', compression: 'snappy' } }),
     ],
+    [
+      /target\.encoding is compact, which only Parquet/,
+      job({ target: { format: 'arrow', encoding: 'compact' } }),
+    ],
     [/target\.primaryKey must be true or false/, job({ target: { primaryKey: 'no' } })],
     [/concurrency must be a whole number from 1 to 256/, job({ concurrency: 257 })],
     [/timeout\.initial must be a duration with its unit/, job({ timeout: { initial: 30 } })],

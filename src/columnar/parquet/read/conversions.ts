@@ -13,6 +13,8 @@ export type Conversion = (stored: Values) => Values;
 
 const JULIAN_DAY_OF_1970 = 2_440_588n;
 const NANOSECONDS_A_DAY = 86_400_000_000_000n;
+/** The nanoseconds that 64 bits of microseconds span. */
+const SPARK_SPAN = 2n ** 64n * 1000n;
 const TWO_TO_32 = 2 ** 32;
 
 export const unchanged: Conversion = (stored) => stored;
@@ -136,9 +138,23 @@ export type Ticks = (view: DataView, index: number) => bigint;
 
 export const int32Ticks: Ticks = (view, index) => BigInt(view.getInt32(index * 4, true));
 export const int64Ticks: Ticks = (view, index) => view.getBigInt64(index * 8, true);
-export const int96Ticks: Ticks = (view, index) =>
-  (BigInt(view.getInt32(index * 12 + 8, true)) - JULIAN_DAY_OF_1970) * NANOSECONDS_A_DAY +
-  view.getBigInt64(index * 12, true);
+
+/**
+ * Nanoseconds, from a Julian day and a time of day. Spark counts microseconds from Julian day 0 in 64 bits, which
+ * wraps around after the year 287,000. The stored day then lies before any time that Spark can hold.
+ */
+export function int96Ticks(isSpark: boolean, refuse: Refuse): Ticks {
+  return (view, index) => {
+    const days = BigInt(view.getInt32(index * 12 + 8, true)) - JULIAN_DAY_OF_1970;
+    const ticks = days * NANOSECONDS_A_DAY + view.getBigInt64(index * 12, true);
+    if (ticks >= -SPARK_SPAN / 2n) return ticks;
+    if (isSpark && ticks >= -SPARK_SPAN) return ticks + SPARK_SPAN;
+    throw refuse(
+      'an INT96 time before the year -290,000, which may be a later time that overflowed in its writer',
+      'Write the file again with 64-bit timestamps, or leave the column out with `columns`.',
+    );
+  };
+}
 
 /** To 64 bits of a unit that is `10 ** digits` times finer, or coarser if `digits` is negative. */
 export function rescaled(ticksAt: Ticks, digits: number, refuse: Refuse): Conversion {
@@ -167,6 +183,7 @@ export function nanosecondsToText(
   const shown = type.kind === 'time' ? type : { ...type, unit: 'second' as const };
   return rebuilt({ kind: 'text' }, ({ bytes }, index, column) => {
     const ticks = ticksAt(dataViewOf(bytes), index);
+    if (type.kind === 'time' && ticks < 0n) throw damagedFile('a time of day is negative');
     const fraction = ((ticks % 10n ** 9n) + 10n ** 9n) % 10n ** 9n;
     slot[0] = (ticks - fraction) / (type.kind === 'time' ? 1000n : 10n ** 9n);
     const digits = `.${String(fraction).padStart(9, '0')}`.replace(/\.?0*$/, '');

@@ -2,6 +2,7 @@ import type { SchemaElement, SchemaTree } from 'hyparquet';
 import { TransferError } from '../../../policy/transfer-error';
 import { type ColumnType, typeName } from '../../schema';
 import { storedType } from '../type-mapping';
+import { knownLogicalType } from './annotations';
 import type { Hint } from './hints';
 import { type LeafContext, type LeafType, leafType, storageOf } from './leaf-types';
 import type { Storage } from './values';
@@ -62,7 +63,7 @@ function contentOf(node: SchemaTree, levels: Levels, hint: Hint | undefined, con
     return { shape: 'leaf', element, ...levels, ...storage, ...leaf };
   }
 
-  const annotation = element.logical_type === undefined ? element.converted_type : element.logical_type.type;
+  const annotation = knownLogicalType(element)?.type ?? element.converted_type;
   const wrapsRepeated = children.length === 1 && only.element.repetition_type === 'REPEATED';
   if (wrapsRepeated && (annotation === 'MAP' || annotation === 'MAP_KEY_VALUE')) {
     return listOf(levels, (inner) => structOf(only, inner, hint?.item, context, ['key', 'value']));
@@ -73,7 +74,7 @@ function contentOf(node: SchemaTree, levels: Levels, hint: Hint | undefined, con
       item === only ? contentOf(only, inner, hint?.item, context) : fieldOf(item, inner, hint?.item, context),
     );
   }
-  if (element.logical_type !== undefined || annotation !== undefined) throw unsupportedColumn(node);
+  if (annotation !== undefined) throw unsupportedColumn(node);
   return structOf(node, levels, hint, context);
 }
 

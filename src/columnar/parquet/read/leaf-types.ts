@@ -1,5 +1,6 @@
 import type { ConvertedType, LogicalType, ParquetType, SchemaElement } from 'hyparquet';
 import type { ColumnType, TimeUnit } from '../../schema';
+import { knownLogicalType } from './annotations';
 import {
   checkedText,
   type Conversion,
@@ -141,7 +142,8 @@ export function leafType(
 }
 
 function logicalTypeOf(element: SchemaElement): LogicalType | undefined {
-  const { logical_type: logical, converted_type: legacy, precision = 0, scale = 0 } = element;
+  const { converted_type: legacy, precision = 0, scale = 0 } = element;
+  const logical = knownLogicalType(element);
   if (logical !== undefined || legacy === undefined) return logical;
   if (legacy === 'DECIMAL') return { type: 'DECIMAL', precision, scale };
   const [, unsigned, bits] = /^(U?)INT_(\d+)$/.exec(legacy) ?? [];
@@ -166,9 +168,10 @@ function bareType({ physical, width }: Storage, hint: Hint | undefined, context:
     case 'INT96': {
       const { isSpark, asText, refuse } = context;
       const type = { kind: 'timestamp', unit: isSpark ? 'micro' : 'nano', utc: isSpark } as const;
+      const ticks = int96Ticks(isSpark, refuse);
       return asText
-        ? { type: TEXT, convert: nanosecondsToText(int96Ticks, type) }
-        : { type, convert: rescaled(int96Ticks, DIGITS[type.unit] - DIGITS.nano, refuse) };
+        ? { type: TEXT, convert: nanosecondsToText(ticks, type) }
+        : { type, convert: rescaled(ticks, DIGITS[type.unit] - DIGITS.nano, refuse) };
     }
     case 'FLOAT':
     case 'DOUBLE':

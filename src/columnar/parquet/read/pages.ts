@@ -1,11 +1,11 @@
 import { crc32 } from 'node:zlib';
-import type { ColumnMetaData } from 'hyparquet';
 import { Encodings, PageTypes } from 'hyparquet/src/constants.js';
 import { deserializeTCompactProtocol } from 'hyparquet/src/thrift.js';
 import type { ByteSource } from '../../../store/store';
 import { damagedFile, parsing } from '../../damage';
 import { dataViewOf } from '../../layout';
 import { checkThrift } from './check-thrift';
+import type { ChunkSpan } from './chunk-spans';
 import type { Decompress } from './decompress';
 import type { Leaf } from './fields';
 import { Cursor, decodeHybrid } from './packed-integers';
@@ -40,23 +40,15 @@ export class PageReader {
 
   constructor(
     private readonly source: ByteSource,
-    chunk: ColumnMetaData,
+    { start, end }: ChunkSpan,
+    entries: number,
     private readonly leaf: Leaf,
     private readonly decompress: Decompress,
   ) {
-    const data = Number(chunk.data_page_offset);
-    const dictionary = Number(chunk.dictionary_page_offset ?? 0);
-    this.position = dictionary > 0 && dictionary < data ? dictionary : data;
-    this.end = this.position + Number(chunk.total_compressed_size);
-    this.remaining = Number(chunk.num_values);
-    if (!(
-      this.position >= 0 &&
-      this.position <= this.end &&
-      this.end <= source.size &&
-      this.remaining >= 0
-    )) {
-      throw damagedFile('a column lies outside the file');
-    }
+    if (!(entries >= 0)) throw damagedFile('a column states an impossible number of values');
+    this.position = start;
+    this.end = end;
+    this.remaining = entries;
   }
 
   async next(): Promise<Page> {
