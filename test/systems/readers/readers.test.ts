@@ -19,7 +19,7 @@ beforeAll(async () => {
   await database.query(`CREATE TABLE orders AS SELECT n::bigint AS id,
     timestamp '2020-01-01' + (n * 1e10 + hashint4(n)) * interval '1 microsecond' AS at,
     CASE WHEN n % 9 > 0 THEN repeat('é', n % 40) || md5(n::text) END AS name,
-    'kind ' || n % 300 AS kind, hashint4(n) % 100000 AS amount
+    'kind ' || n % 7 AS kind, hashint4(n) % 100000 AS amount
     FROM generate_series(1, 1000) n`);
   expected = await database.query(`SELECT id::text, to_char(at, 'YYYY-MM-DD HH24:MI:SS.US') AS at,
     name, kind, amount::text FROM orders ORDER BY orders.id`);
