@@ -58,9 +58,15 @@ export function canonicalSpan(text: string): string {
 }
 
 export function canonicalUuid(text: string): string {
-  return /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i.test(text)
+  return /^[\da-f]{8}(-?[\da-f]{4}){3}-?[\da-f]{12}$/i.test(text)
     ? text.replaceAll('-', '').toLowerCase()
     : text;
+}
+
+/** An IPv6 address in its shortest form. The URL parser knows every spelling of one. */
+export function canonicalAddress(text: string): string {
+  const url = `http://[${text}]`;
+  return /^[\da-f:.]+$/i.test(text) && URL.canParse(url) ? new URL(url).hostname : text;
 }
 
 /** Without spacing, escapes or the order of members. Numbers keep every digit. */

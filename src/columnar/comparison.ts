@@ -1,5 +1,6 @@
 // How two columns, perhaps of different types and systems, are brought to the same form.
 import {
+  canonicalAddress,
   canonicalJson,
   canonicalMoment,
   canonicalNumber,
@@ -17,6 +18,7 @@ const SPELLINGS = {
   span: canonicalSpan,
   uuid: canonicalUuid,
   json: canonicalJson,
+  address: canonicalAddress,
   padded: (text: string): string => withoutTrailing(text, ' '),
 };
 type Family = keyof typeof SPELLINGS;
@@ -45,6 +47,7 @@ const FAMILY_OF_TYPE: readonly (readonly [RegExp, Family])[] = [
   [/^(numeric|decimal( unsigned)?( zerofill)?)$/, 'number'],
   [/^(date|datetime|timestamp( with(out)? time zone)?)$/, 'moment'],
   [/^(interval|time without time zone)$/, 'span'],
+  [/^inet6$/, 'address'],
 ];
 
 export function familyOf(column: Column): Family | undefined {

@@ -1,5 +1,5 @@
 import type { BatchConsumer } from '../columnar/batch';
-import type { Schema } from '../columnar/schema';
+import type { Column, Schema } from '../columnar/schema';
 import type { Consistency, SourceSpec } from '../job/job';
 import type { PlannedRange, RangeSpec } from '../policy/range';
 import type { CursorProbe } from './cursor';
@@ -117,6 +117,8 @@ export interface Source<Details = unknown, SnapshotDetails = unknown> {
     signal: AbortSignal,
     use: (probe: CursorProbe) => Promise<T>,
   ): Promise<T>;
+  /** For `verify`: each text as the column's type prints it. A text that is no value of that type stays as it is. */
+  reprint?(column: Column, texts: readonly string[], signal: AbortSignal): Promise<string[]>;
 
   close(): Promise<void>;
 }

@@ -13,6 +13,7 @@ import type { Resources } from './resources';
 import { findLatestFiring, findLatestRun } from './runs';
 import { matchingTables, namedTables, resultTable } from './tables';
 import { chooseResult, type Correction } from './transform';
+import { sweepRepairsBefore } from './verify/repair-records';
 
 /** A table, and the names of the connections that it goes between. */
 export interface TableRoute extends Pick<TableJob, 'title' | 'name'> {
@@ -128,6 +129,7 @@ export async function openRun(
   const { token, taskQueue, schedule, time = Date.now() } = input;
   const job = resolveRunTime(validate(input.job), time);
   await checkConnections(resources, job);
+  await sweepRepairsBefore(resources, job);
 
   const run = resources.run(token);
   const self = await caller.identify(token);

@@ -4,7 +4,7 @@ import { type RangeDifference, type Verdict, verifyJob } from '../../stages/veri
 import type { Context } from '../context';
 import { andMore, countOf, formatTable, indent } from '../display/text';
 import { type JobFlags, readJobRequest } from '../job-request';
-import { EXIT, type Reply } from '../reply';
+import { EXIT, exitStatusOf, type Reply } from '../reply';
 
 const RANGES_SHOWN = 20;
 
@@ -39,7 +39,9 @@ function toLines({
   differences,
   repaired,
   warnings,
+  error,
 }: Verdict): string[] {
+  if (error) return [`${title}: failed`, ...indent([`Error: ${error.message}`])];
   const repair = repaired && [
     `${title}: repaired ${countOf(repaired.ranges.length, 'range')} by copying ${countOf(repaired.rowsCopied, 'row')}`,
     ...differenceLines(repaired.ranges),
@@ -66,10 +68,23 @@ export async function verify(
     repair: flags.repair ?? false,
     signal: context.interruption.defer(),
   });
+  const lines = tables.flatMap(toLines);
+  const errors = tables.flatMap(({ error }) => error ?? []);
+  const [error] = errors;
+  if (error) {
+    return {
+      json: { status: 'failed', error, tables },
+      lines,
+      notes: [
+        `Error: ${formatCount(errors.length)} of ${countOf(tables.length, 'table')} could not be verified.`,
+      ],
+      status: errors.length === tables.length ? exitStatusOf(error) : EXIT.failed,
+    };
+  }
   const isEqual = tables.every(({ differences }) => differences.length === 0);
   return {
     json: { status: isEqual ? 'equal' : 'different', tables },
-    lines: tables.flatMap(toLines),
+    lines,
     status: isEqual ? EXIT.done : EXIT.failed,
   };
 }

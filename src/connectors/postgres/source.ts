@@ -11,6 +11,7 @@ import type { PostgresDetails } from './dataset';
 import { describe } from './describe';
 import { openProbe } from './probe';
 import { readRange } from './reader';
+import { reprint } from './reprint';
 import { isUnchanged } from './revalidate';
 import { holdSnapshot, type SnapshotDetails } from './snapshot';
 import { POSTGRES_LEXIS } from './sql';
@@ -49,6 +50,8 @@ export const createPostgresSource: SourceFactory = (connection, options) => {
       const probe = await openProbe(pool, dataset, signal);
       return use(sqlCursor(dataset.spec, column, probe, signal, () => readActivity(probe, signal)));
     },
+    reprint: (column, texts, signal) =>
+      inTransaction(pool, signal, (session) => reprint(session, column, texts)),
     close: () => pool.close(),
   };
   return source;

@@ -70,11 +70,11 @@ async function loadedSide(
   }
   // Nobody else writes to a shadow table, so it needs no snapshot.
   const original = { schema, engine: sourceEndpoint.connection.scheme, consistency: 'per-range' } as const;
-  const dataset = await describeCopy(resources, endpoint, hidden.table, original, signal);
+  const { dataset, pairs } = await describeCopy(resources, endpoint, hidden.table, original, signal);
   const { ranges } = await (await resources.connectors.sources.get(endpoint)).plan(dataset, signal);
   return {
     feeds: ranges.map(({ spec: range }) => ({ endpoint, dataset, range })),
-    pairs: pairColumns(schema, dataset.schema, hidden.table.columns),
+    pairs,
   };
 }
 

@@ -1,5 +1,6 @@
 // Copies some ranges again, through the same steps as a run: a lease, a shadow table and one transaction.
 import { hostname } from 'node:os';
+import { isRepair, REPAIR_CLUSTER } from '../../connectors/repair-lease';
 import type { Delivery, Lease } from '../../connectors/target';
 import type { Job } from '../../job/job';
 import { groupFiles, writerCount } from '../../policy/load-units';
@@ -9,11 +10,10 @@ import { digest } from '../records/run-records';
 import type { Resources } from '../resources';
 import type { LoadInput } from '../threads/tasks';
 import { eachAtOnce, orPlainly, type Reading } from './reading';
+import { recordRepair, repairStaging } from './repair-records';
 import { cannotVerify } from './rules';
 import type { ComparedRange, Subject } from './subject';
 
-/** Stands for the Temporal server in a repair's lease, so that runs judge it by whether its process lives. */
-const NO_CLUSTER = 'repair';
 const BATCH_BYTES = 4 * 2 ** 20;
 const RELEASE_TIMEOUT = 60_000;
 
@@ -22,12 +22,12 @@ function deliveryOf({ delivery }: Subject): Omit<Delivery, 'signal'> {
 }
 
 /** A run's lease always counts, since only Temporal could tell that the run has ended. */
-function isOpen({ cluster, host, pid }: Lease): Promise<boolean> {
-  return Promise.resolve(cluster !== NO_CLUSTER || host !== hostname() || isAlive(pid));
+function isOpen(lease: Lease): Promise<boolean> {
+  return Promise.resolve(!isRepair(lease) || lease.host !== hostname() || isAlive(lease.pid));
 }
 
 /** Rows are deleted and inserted again, which only a job that overwrites is known to bear. */
-function refuseLoss({ title, others: [other], delivery }: Subject): void {
+export function refuseLoss({ title, others: [other], delivery }: Subject): void {
   if (other === undefined || delivery.spec.mode === 'overwrite') return;
   throw cannotVerify(
     `A repair of ${title} would reset the target's column "${other}", which the job does not fill`,
@@ -35,35 +35,39 @@ function refuseLoss({ title, others: [other], delivery }: Subject): void {
   );
 }
 
-/** Holds the lease of each target while `use` runs. */
-export async function withLeases<T>(
+export async function takeLease(subject: Subject, signal: AbortSignal): Promise<void> {
+  const { token } = subject.delivery;
+  const lease = {
+    token,
+    workflowId: 'verify --repair',
+    runId: token,
+    cluster: REPAIR_CLUSTER,
+    host: hostname(),
+    pid: process.pid,
+  };
+  await subject.target.prepare({ ...deliveryOf(subject), signal }, { lease, isOpen });
+}
+
+/** Runs `use`, and then removes whatever it has left in these targets: leases and shadow tables. */
+export async function withCleanup<T>(
+  { store }: Resources,
+  job: Job,
   subjects: readonly Subject[],
-  signal: AbortSignal,
   use: () => Promise<T>,
 ): Promise<T> {
-  subjects.forEach(refuseLoss);
-  const asked: Subject[] = [];
+  const record = await recordRepair(store, job, subjects.map(deliveryOf));
   try {
-    for (const subject of subjects) {
-      const { token } = subject.delivery;
-      const lease = {
-        token,
-        workflowId: 'verify --repair',
-        runId: token,
-        cluster: NO_CLUSTER,
-        host: hostname(),
-        pid: process.pid,
-      };
-      asked.push(subject);
-      await subject.target.prepare({ ...deliveryOf(subject), signal }, { lease, isOpen });
-    }
     return await use();
   } finally {
-    for (const subject of asked) {
+    const failures: unknown[] = [];
+    for (const subject of subjects) {
       const delivery = { ...deliveryOf(subject), signal: AbortSignal.timeout(RELEASE_TIMEOUT) };
-      // The next run takes over a lease that could not be given up.
-      await subject.target.release(delivery, { keepLoaded: false }).catch(() => undefined);
+      await subject.target
+        .release(delivery, { keepLoaded: false })
+        .catch((error: unknown) => failures.push(error));
     }
+    // Otherwise the record stays, and the next run or `purge` finishes the cleanup.
+    if (failures.length === 0) await store.remove(record);
   }
 }
 
@@ -78,7 +82,7 @@ export async function repairRanges(
   const { target, dataset, endpoints } = subject;
   const delivery = deliveryOf(subject);
   const staging = target.staging(delivery.spec, job.staging.compression);
-  const folder = `staging/${delivery.token}`;
+  const folder = repairStaging(delivery.token);
   const onNotice = (): void => undefined;
   const columns = dataset.schema.map(({ name }) => name);
   try {

@@ -8,11 +8,13 @@ import type { Copy } from '../../connectors/target';
 import type { SourceSpec } from '../../job/job';
 import { TransferError } from '../../policy/transfer-error';
 import type { Resources } from '../resources';
+import { needsReprint, type Reprint } from './reprint';
 import type { Compared, Rule } from './scan';
 
 export interface Pair {
   readonly source: Compared;
   readonly target: Compared;
+  readonly reprint?: Reprint;
 }
 
 export type Split = Omit<NonNullable<Rule['split']>, 'by'> & { readonly by: Pair };
@@ -43,7 +45,9 @@ export function pairColumns(source: Schema, target: Schema, names: Copy['columns
     if (comparison === undefined) {
       throw cannotVerify(
         `Column "${from}" is ${declared(one)} in the source and ${declared(other)} in the target, which cannot be compared`,
-        'Give both the same type, or carry the column as text with `source.types`.',
+        one.type.kind === 'text'
+          ? 'Give both the same type, or leave the column out with `columns`.'
+          : `Give both the same type, or compare its text with \`types: { ${from}: text }\`.`,
       );
     }
     return { source: { index, column: one, comparison }, target: { index: at, column: other, comparison } };
@@ -53,15 +57,16 @@ export function pairColumns(source: Schema, target: Schema, names: Copy['columns
 export function rulesOf(pairs: readonly Pair[], keyNames: readonly string[], split?: Split): Rules {
   const named = pairs.filter(({ source }) => keyNames.includes(source.column.name));
   const key = named.length > 0 ? named : pairs;
-  const ruleOf = (side: keyof Pair): Rule => ({
+  const ruleOf = (side: 'source' | 'target'): Rule => ({
     key: key.map((pair) => pair[side]),
     rest: pairs.filter((pair) => !key.includes(pair)).map((pair) => pair[side]),
+    reprints: side === 'source' ? pairs.flatMap(({ reprint }) => reprint ?? []) : [],
     split: split && { by: split.by[side], order: split.order, cuts: split.cuts },
   });
   return { source: ruleOf('source'), target: ruleOf('target') };
 }
 
-/** The copy as a source, in the forms that the original's values have. `engine` is the original's. */
+/** The copy as a source, in the forms that the original's values have, and the pairs of their columns. `engine` is the original's. */
 export async function describeCopy(
   { connectors }: Resources,
   endpoint: Endpoint,
@@ -72,7 +77,7 @@ export async function describeCopy(
     readonly consistency: SourceSpec['consistency'];
   },
   signal: AbortSignal,
-): Promise<Dataset> {
+): Promise<{ dataset: Dataset; pairs: Pair[] }> {
   const source = await connectors.sources.get(endpoint);
   const spec: SourceSpec = {
     ...copy.place,
@@ -82,11 +87,25 @@ export async function describeCopy(
     partition: { by: 'auto' },
     consistency: original.consistency,
   };
-  const dataset = await source.describe(spec, original.engine, signal);
-  const wired = new Set(original.schema.filter(isPostgresWire).map(({ name }) => name));
-  const opaque = new Set(dataset.schema.filter((column) => !hasText(column)).map(({ name }) => name));
-  const asText = copy.columns.filter(([from, to]) => opaque.has(to) && !wired.has(from));
-  if (asText.length === 0) return dataset;
-  const types = Object.fromEntries(asText.map(([, name]) => [name, 'text'] as const));
-  return source.describe({ ...spec, types }, original.engine, signal);
+  const stored = await source.describe(spec, original.engine, signal);
+  const routes = copy.columns.flatMap(([fromName, toName]) => {
+    const from = original.schema.find(({ name }) => name === fromName);
+    const to = stored.schema.find(({ name }) => name === toName);
+    return from && to
+      ? [{ from, to, isReprinted: source.reprint !== undefined && needsReprint(from, to) }]
+      : [];
+  });
+  const asText = routes.filter(
+    ({ from, to, isReprinted }) => isReprinted || (!hasText(to) && !isPostgresWire(from)),
+  );
+  const types = Object.fromEntries(asText.map(({ to }) => [to.name, 'text'] as const));
+  const dataset =
+    asText.length === 0 ? stored : await source.describe({ ...spec, types }, original.engine, signal);
+  const pairs = pairColumns(original.schema, dataset.schema, copy.columns).map((pair) => {
+    const route = routes.find(({ from }) => from === pair.source.column);
+    return route?.isReprinted
+      ? { ...pair, reprint: { index: pair.source.index, endpoint, column: route.to } }
+      : pair;
+  });
+  return { dataset, pairs };
 }

@@ -9,6 +9,7 @@ import type { Connectors, Endpoint } from '../../connectors/registry';
 import type { Dataset, Snapshot } from '../../connectors/source';
 import type { RangeSpec } from '../../policy/range';
 import { type KeyOrder, placeOf } from './key-order';
+import { type Reprint, reprintBatch } from './reprint';
 
 const BATCH_BYTES = 2 * 2 ** 20;
 const CELLS = 2 ** 16;
@@ -26,6 +27,7 @@ export interface Rule {
   /** What identifies a row: its key, or failing that every column. */
   readonly key: readonly Compared[];
   readonly rest: readonly Compared[];
+  readonly reprints: readonly Reprint[];
   /** Cuts make one range more than there are cuts, and a last one for NULL. */
   readonly split?: {
     readonly by: Compared;
@@ -137,7 +139,8 @@ export async function scan(
   const listed: ListedRow[] = [];
   let passed = 0;
 
-  const consume = (batch: Batch): Promise<void> => {
+  const consume = async (read: Batch): Promise<void> => {
+    const batch = await reprintBatch(read, rule.reprints, connectors, signal);
     const hashes = new RowHashes(batch.rows);
     const add = ({ index, column, comparison }: Compared): void =>
       hashes.add(column, comparison, batch.columns[index] as Vector);
@@ -156,7 +159,6 @@ export async function scan(
       listed.push({ cell, keyHash, hash: `${low} ${high}`, key: keyText(rule, batch, row) });
     }
     passed += batch.rows;
-    return Promise.resolve();
   };
   const source = await connectors.sources.get(endpoint);
   const request = { dataset, range, snapshot, signal, plain, batchBytes: BATCH_BYTES };

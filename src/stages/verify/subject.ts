@@ -8,7 +8,7 @@ import { describeTable } from '../prepare';
 import type { TableJob } from '../records/run-records';
 import type { Resources } from '../resources';
 import { type KeyOrder, placeOf, sharedOrder } from './key-order';
-import { describeCopy, type Pair, pairColumns, type Rules, rulesOf, type Split } from './rules';
+import { describeCopy, type Pair, type Rules, rulesOf, type Split } from './rules';
 
 export interface ComparedRange {
   readonly label: string;
@@ -94,8 +94,13 @@ export async function subjectOf(
     engine: endpoints.source.connection.scheme,
     consistency: table.source.consistency,
   };
-  const copy = await describeCopy(resources, endpoints.target, published, original, signal);
-  const pairs = pairColumns(schema, copy.schema, published.columns);
+  const { dataset: copy, pairs } = await describeCopy(
+    resources,
+    endpoints.target,
+    published,
+    original,
+    signal,
+  );
 
   const dataset = { ...described, spec: { ...described.spec, partition: partitionOf(described, pairs) } };
   const plan = await (await resources.source(job, table.source.connection)).plan(dataset, signal);
@@ -110,6 +115,7 @@ export async function subjectOf(
     ),
     ranges: split?.ranges ?? [{ label: 'all rows', reads: plan.ranges.map(({ spec }) => spec) }],
     warnings: [
+      ...plan.warnings,
       ...unpaired.map(
         ({ name }) => `Column "${name}" is not compared: the target computes it, or goes without it.`,
       ),

@@ -1,13 +1,18 @@
 // Compares a job's target with its source, and repairs it if asked.
 import { randomUUID } from 'node:crypto';
 import type { Job, SourceSpec } from '../../job/job';
+import type { ErrorSummary } from '../../job/result';
+import { classify } from '../../policy/classify';
+import { patternSource } from '../../policy/route';
 import { sum } from '../../policy/split/balance';
+import { summarizeFault } from '../../policy/transfer-error';
 import type { Settings } from '../../settings/settings';
 import { checkConnections, tablesOf } from '../open';
 import { type Resources, withResources } from '../resources';
 import { compare, type Sample } from './compare';
 import { type Reading, withSnapshot } from './reading';
-import { repairRanges, withLeases } from './repair';
+import { refuseLoss, repairRanges, takeLease, withCleanup } from './repair';
+import { sweepRepairsBefore } from './repair-records';
 import { cannotVerify } from './rules';
 import { type Subject, subjectOf } from './subject';
 
@@ -31,6 +36,8 @@ export interface Verdict {
   /** What differed before the repair. The rest of the verdict is from after it. */
   readonly repaired?: { readonly ranges: readonly RangeDifference[]; readonly rowsCopied: number };
   readonly warnings: readonly string[];
+  /** Why this table of a `tables` job could not be compared or repaired. Its counts are then 0. */
+  readonly error?: ErrorSummary;
 }
 
 function readsWindow({ partition }: SourceSpec): boolean {
@@ -113,7 +120,11 @@ async function judge(
       const label = subject.ranges[id]?.label ?? '';
       return [{ id, label, ...counts, samples: samples.filter(({ range }) => range === id).map(named) }];
     }),
-    warnings,
+    warnings: [
+      ...warnings,
+      ...(reading.snapshot?.warnings ?? []),
+      ...plan.warnings.map((warning) => `In the target: ${warning}`),
+    ],
   };
 }
 
@@ -132,6 +143,55 @@ async function mend(
   return { ...after, repaired: { ranges: before.differences, rowsCopied } };
 }
 
+/** The verdicts of a job's tables, in the job's order. In a `tables` job, one table's failure is its own. */
+class Verdicts {
+  readonly #byTitle: Map<string, Verdict | undefined>;
+
+  constructor(
+    private readonly job: Job,
+    tables: readonly { readonly title: string }[],
+    private readonly signal: AbortSignal,
+  ) {
+    this.#byTitle = new Map(tables.map(({ title }) => [title, undefined]));
+  }
+
+  get all(): Verdict[] {
+    return [...this.#byTitle.values()].filter((verdict) => verdict !== undefined);
+  }
+
+  add(verdict: Verdict): void {
+    this.#byTitle.set(verdict.title, verdict);
+  }
+
+  /** Takes each table through a step. Gives the results of those that did not fail. */
+  async step<Table extends { readonly title: string }, Result>(
+    tables: readonly Table[],
+    work: (table: Table) => Promise<Result>,
+  ): Promise<Result[]> {
+    const results: Result[] = [];
+    for (const table of tables) {
+      try {
+        results.push(await work(table));
+      } catch (thrown) {
+        const error = summarizeFault(classify(thrown));
+        // If no table has got through, the server is out of reach, and every other table would wait for it too.
+        const isOutage = error.kind === 'connection' && results.length === 0;
+        if (this.signal.aborted || isOutage || !patternSource(this.job)) throw thrown;
+        this.add({
+          title: table.title,
+          sourceRows: 0,
+          targetRows: 0,
+          ranges: 0,
+          differences: [],
+          warnings: [],
+          error,
+        });
+      }
+    }
+    return results;
+  }
+}
+
 /** All tables are compared, repaired and compared again with one moment of the source. */
 export function verifyJob(
   job: Job,
@@ -140,25 +200,33 @@ export function verifyJob(
 ): Promise<Verdict[]> {
   return withResources(settings, async (resources) => {
     await refuseUnverifiable(resources, job, repair);
-    const subjects: Subject[] = [];
-    for (const table of await tablesOf(resources, job, 'verify', signal))
-      subjects.push(await subjectOf(resources, job, table, randomUUID(), signal));
-    const datasets = subjects.filter(({ plan }) => plan.needsSnapshot).map(({ dataset }) => dataset);
-    const hold = {
-      endpoint: (subjects[0] as Subject).endpoints.source,
-      datasets,
-      concurrency: job.concurrency,
-    };
-    // The leases come before the snapshot, or a repair could put older rows over those of a run in between.
-    return withLeases(repair ? subjects : [], signal, () =>
-      withSnapshot(resources, hold, signal, async (held) => {
-        const verdicts: Verdict[] = [];
-        for (const subject of subjects) {
+    const tables = await tablesOf(resources, job, 'verify', signal);
+    const verdicts = new Verdicts(job, tables, signal);
+    const found = await verdicts.step(tables, async (table) => {
+      const subject = await subjectOf(resources, job, table, randomUUID(), signal);
+      if (repair) refuseLoss(subject);
+      return subject;
+    });
+
+    const compareAll = async (subjects: readonly Subject[]): Promise<Verdict[]> => {
+      const [first] = subjects;
+      if (first === undefined) return verdicts.all;
+      const datasets = subjects.filter(({ plan }) => plan.needsSnapshot).map(({ dataset }) => dataset);
+      const hold = { endpoint: first.endpoints.source, datasets, concurrency: job.concurrency };
+      await withSnapshot(resources, hold, signal, (held) =>
+        verdicts.step(subjects, async (subject) => {
           const reading = subject.plan.needsSnapshot ? held : { concurrency: job.concurrency };
-          verdicts.push(await (repair ? mend : judge)(resources, job, subject, reading, signal));
-        }
-        return verdicts;
-      }),
+          verdicts.add(await (repair ? mend : judge)(resources, job, subject, reading, signal));
+        }),
+      );
+      return verdicts.all;
+    };
+    if (!repair) return compareAll(found);
+
+    await sweepRepairsBefore(resources, job);
+    // The leases come before the snapshot, or a repair could put older rows over those of a run in between.
+    return withCleanup(resources, job, found, async () =>
+      compareAll(await verdicts.step(found, (subject) => takeLease(subject, signal).then(() => subject))),
     );
   });
 }

@@ -1,3 +1,4 @@
+import { isRepair } from '../../repair-lease';
 import type { Claim, Lease, Prepared } from '../../target';
 import { applyMode, refuseIfOpen, refuseIfPublishedSince } from './claims';
 import { checkOverwrite, planLayout } from './layout';
@@ -60,5 +61,7 @@ async function fenceOff({ session, dialect, ledger }: Step, claim: Claim, holder
   await refuseIfOpen(ledger.table, claim, holder);
   const theirs = new Ledger(session, dialect, ledger.table, holder.token);
   await theirs.lockRun();
-  return (await theirs.settle()) !== undefined;
+  const hasPublished = (await theirs.settle()) !== undefined;
+  if (isRepair(holder)) await theirs.discard();
+  return hasPublished;
 }
