@@ -122,6 +122,11 @@ describe('a lone page', () => {
     ['`weiter`', { data: seven, weiter: 'abc' }],
     ['a field', { data: seven, 続き: true }],
     ['`note`', { data: seven, note: 'Only the first 7 are shown' }],
+    ['`warnings.0`', { data: seven, warnings: ['The result was capped'] }],
+    ['`status`', { data: seven, status: 'MORE_AVAILABLE' }],
+    ['`last_id`', { data: seven, last_id: 6 }],
+    ['`content-range`', new Answer(seven, 200, { 'content-range': '0-6/*' })],
+    ['`link`', new Answer(seven, 200, { link: '<?p=1>; rel="first", <?p=3>; rel="last"' })],
     ['`resume`', { data: seven, cursor: null, resume: 'abc' }],
     ['`0.pages`', [{ page: 1, pages: 3 }, seven], { records: '[1]' }],
     ['`sforce-locator`', new Answer(seven, 200, { 'sforce-locator': 'MTAwMDA' })],
@@ -180,6 +185,11 @@ describe('a lone page', () => {
     ],
     ['room left in it', { data: seven, page: 1, per_page: 50, offset: 0, has_previous: false }],
     ['a total that it meets', { data: records(100), total: 100, region: 'eu' }],
+    ['a range that is the whole', new Answer(records(100), 200, { 'content-range': '0-99/100' })],
+    [
+      'links to itself alone',
+      new Answer(records(100), 200, { link: '<?p=1>; rel="first", <?p=1>; rel="last"' }),
+    ],
     ['an empty place for a link', { results: records(100), next: null }],
     ['a flag that there is no more', { data: records(100), has_more: false, last_id: 'x99' }],
     [

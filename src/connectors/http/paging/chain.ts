@@ -32,7 +32,8 @@ export function identityOf(record: Buffer | undefined): string | undefined {
 }
 
 export function pagingLoop(how: string): TransferError {
-  const remedy = "Check that the request passes {start} or {cursor} under the API's own name for it.";
+  const remedy =
+    "Check that the request passes {start} or {cursor} under the API's own name for it. If the API has no pages, remove those and set `request.paging: none`.";
   return refusal('schema', 'PAGING_LOOP', `The pages go round in a loop: ${how}`, remedy);
 }
 

@@ -8,6 +8,7 @@ import type { Call } from '../wire/transport';
 
 const MAX_DEPTH = 5;
 const MAX_ITEMS = 20;
+const MOST_WORDS_IN_A_CURSOR = 4;
 /** A longer or stranger name may be data, which a warning must not show. */
 const SHOWN_NAME = /^[\w@$.-]{1,80}$/;
 
@@ -33,8 +34,13 @@ const DESCRIBES_RESPONSE = anyWord(`ok success status code error warning object 
 const DESCRIBES_TRANSPORT = anyWord(`content transfer connection keep cache pragma expires age vary via server
   served powered modified accept allow access cookie security policy option protection origin report reporting
   nel alt svc cf amz amzn azure goog github envoy fastly akamai vercel runtime timer timing scope oauth robot
-  ua expect dns region host backend upstream retry deprecation sunset p3p link`);
-const ABOUT_MORE_IN_PROSE = /\b(more|next|truncat\w+|limit\w*|first \d+|pag(e|es|ing|inat\w+))\b/i;
+  ua expect dns region host backend upstream retry deprecation sunset p3p`);
+const ABOUT_THE_END = anyWord('last done end final finished eof exhausted complete completed all');
+/** Such an id marks where the next page starts, unlike the id of a request. */
+const BOUNDARY_ID = /\b(last|since|until|oldest|newest|max|min|end) (id|uuid)\b/;
+const SPEAKS_OF_MORE = /\b(more|next|truncat\w+|limit\w*|capped|first \d+|pag(es|ing|inat\w+)|page \d+)\b/;
+const LINK_TO_MORE = /\brel\s*=\s*"?[^";,]*(next|last|more|continu)/i;
+const NOTICES = anyWord('warning message notice');
 
 export interface Hint {
   /** Such as "the field `offset`". It never shows a value. */
@@ -53,6 +59,9 @@ export interface Answer {
   readonly count: number;
 }
 
+/** Undefined for what says nothing of further records. */
+type Verdict = 'paging' | 'unexplained' | undefined;
+
 type Leaf = readonly [path: readonly string[], value: string | boolean];
 
 function wordsOf(name: string): string {
@@ -63,7 +72,7 @@ function wordsOf(name: string): string {
     .toLowerCase();
 }
 
-/** Every plain value outside the records. Another list is data, unless it is named for paging or holds the records. */
+/** Every plain value outside the records. Another list is data, unless it holds the records, notices or a cursor. */
 function leavesOf(value: Value | undefined, place: string, path: readonly string[] = []): Leaf[] {
   const at = path.join('.');
   if (value === undefined || path.length > MAX_DEPTH) return [];
@@ -71,7 +80,8 @@ function leavesOf(value: Value | undefined, place: string, path: readonly string
     return Object.entries(value).flatMap(([name, each]) => leavesOf(each, place, [...path, name]));
   if (value instanceof List) {
     const holdsRecords = at === '' || place.startsWith(`${at}.`);
-    if (at === place || !(holdsRecords || ABOUT_PAGING.test(wordsOf(at)))) return [];
+    if (at === place || !(holdsRecords || [ABOUT_PAGING, NOTICES].some((words) => words.test(wordsOf(at)))))
+      return [];
     return [...value.take(MAX_ITEMS)].flatMap((item, index) =>
       leavesOf(outline(item), place, [...path, String(index)]),
     );
@@ -80,7 +90,7 @@ function leavesOf(value: Value | undefined, place: string, path: readonly string
   return plain === undefined || plain === '' ? [] : [[path, plain]];
 }
 
-function verdictOnNumber(name: string, number: number, count: number): 'paging' | 'unexplained' | undefined {
+function verdictOnNumber(name: string, number: number, count: number): Verdict {
   if (ABOUT_PAGE_SIZE.test(name)) return number > 0 && number === count ? 'paging' : undefined;
   if (number <= 0 || (number === 1 && ABOUT_POSITION.test(name) && !name.includes('next'))) return undefined;
   if (number === count && ABOUT_COUNT.test(name)) return undefined;
@@ -88,31 +98,37 @@ function verdictOnNumber(name: string, number: number, count: number): 'paging' 
   return 'unexplained';
 }
 
-function verdictOn(
-  [path, value]: Leaf,
-  count: number,
-  isHeader: boolean,
-): 'paging' | 'unexplained' | undefined {
+function verdictOnValue([path, value]: Leaf, count: number): Verdict {
   const [whole, name] = [wordsOf(path.join(' ')), wordsOf(path.at(-1) ?? '')];
-  if (UNRELATED.test(whole) && !/\bnext/.test(whole)) return undefined;
-  const isNamedForPaging = ABOUT_PAGING.test(name) || /\bnext/.test(whole);
+  const isBelowNext = /\bnext/.test(whole);
+  if (UNRELATED.test(whole) && !isBelowNext) return undefined;
+  const isNamedForPaging = ABOUT_PAGING.test(name) || isBelowNext;
   const text = String(value);
   // A flag such as `done` or `isLast` means "more" when it is false, and any other flag when it is true.
   if (/^(true|false)$/i.test(text)) {
-    if (/\b(last|done|end|final|finished|eof|exhausted|complete[d]?|all)\b/.test(name))
-      return /^f/i.test(text) ? 'paging' : undefined;
-    if (/^f/i.test(text) && (isNamedForPaging || /^(has|is)\b/.test(name))) return undefined;
+    const isFalse = /^f/i.test(text);
+    if (ABOUT_THE_END.test(name)) return isFalse ? 'paging' : undefined;
+    if (isFalse && (isNamedForPaging || /^(has|is)\b/.test(name))) return undefined;
   }
-  const isDescriptive = DESCRIBES_RESPONSE.test(name) || (isHeader && DESCRIBES_TRANSPORT.test(name));
+  const isDescriptive = DESCRIBES_RESPONSE.test(name) && !BOUNDARY_ID.test(name);
   if (/^-?\d+$/.test(text)) {
     const verdict = verdictOnNumber(/^(value|\d+)$/.test(name) ? whole : name, Number(text), count);
     return verdict === 'unexplained' && isDescriptive ? undefined : verdict;
   }
   if (isNamedForPaging) return 'paging';
-  if (/\p{L} \p{L}/u.test(text))
-    return !isHeader && ABOUT_MORE_IN_PROSE.test(text) ? 'unexplained' : undefined;
-  if (isDescriptive) return undefined;
-  return ABOUT_PAGING.test(whole) ? 'paging' : 'unexplained';
+  if (!isDescriptive && ABOUT_PAGING.test(whole)) return 'paging';
+  // A few words may be a cursor, such as the name of the next record. A sentence is a notice.
+  const isNotice = isDescriptive || NOTICES.test(whole) || text.split(' ').length > MOST_WORDS_IN_A_CURSOR;
+  return !isNotice || SPEAKS_OF_MORE.test(wordsOf(text)) ? 'unexplained' : undefined;
+}
+
+/** Servers and proxies add many headers of their own, which count only if they speak of paging. */
+function verdictOnHeader(leaf: Leaf, count: number): Verdict {
+  const [[name = ''], value] = leaf;
+  if (name === 'content-range') return 'unexplained';
+  if (name === 'link') return LINK_TO_MORE.test(String(value)) ? 'unexplained' : undefined;
+  const verdict = verdictOnValue(leaf, count);
+  return verdict === 'unexplained' && DESCRIBES_TRANSPORT.test(wordsOf(name)) ? undefined : verdict;
 }
 
 /** A field that repeats the request's own address or one of its parameters says nothing new. */
@@ -130,7 +146,9 @@ function isEcho([path, value]: Leaf, { url }: Call): boolean {
 export function hintsIn({ call, headers, envelope, place, count }: Answer): Hint[] {
   const judge = (kind: 'field' | 'header', leaves: readonly Leaf[]): Hint[] =>
     leaves.flatMap((leaf) => {
-      const verdict = isEcho(leaf, call) ? undefined : verdictOn(leaf, count, kind === 'header');
+      const verdict = isEcho(leaf, call)
+        ? undefined
+        : (kind === 'header' ? verdictOnHeader : verdictOnValue)(leaf, count);
       const name = leaf[0].join('.');
       const what = SHOWN_NAME.test(name) ? `the ${kind} \`${name}\`` : `a ${kind}`;
       return verdict === undefined ? [] : [{ what, isAboutPaging: verdict === 'paging' }];
