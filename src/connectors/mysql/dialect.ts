@@ -4,6 +4,7 @@ import type { SqlDialect } from '../sql/plan/probe';
 import type { MysqlDataset, MysqlKeyColumn } from './dataset';
 import { quoteIdentifier, quoteLiteral } from './sql';
 import { floatText } from './types';
+import { undatedCondition } from './undated';
 
 /** Enough to spread the rows, and cheap on a wide table. */
 const HASHED_COLUMNS = 8;
@@ -23,6 +24,7 @@ export function dialectOf({ schema, details }: MysqlDataset): SqlDialect {
       ),
     boundText: (kind, expression) =>
       kind === 'float' ? floatText(expression) : `CAST(${expression} AS CHAR)`,
+    undatedCondition,
     hashCondition: (modulus, remainder) =>
       `CRC32(CONCAT_WS(',', ${hashes.join(', ')})) % ${modulus} = ${remainder}`,
   };
