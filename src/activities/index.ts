@@ -5,6 +5,7 @@ import { type Fault, summarizeFault } from '../policy/transfer-error';
 import { closeRun, closeTable } from '../stages/close';
 import { halveRange, nextRanges, readRange, recordRanges } from '../stages/extract';
 import { recordFailure } from '../stages/failures';
+import { startQuarantineRetry } from '../stages/incremental/retry';
 import { beginLoad, loadUnit, publishTable } from '../stages/load';
 import { listTables, type OpenedRun, type Opening, openRun, reopenRun } from '../stages/open';
 import { describeSource, planTable, prepareTarget, probeSource } from '../stages/prepare';
@@ -128,9 +129,10 @@ export function createActivities(
       const { taskQueue } = Context.current().info;
       return withSearchable(openRun(resources, { ...input, taskQueue }, caller));
     }),
-    reopenRun: unplaced('prepare', (input: { request: unknown; schedule?: string }) =>
-      withSearchable(reopenRun(resources, input, caller)),
-    ),
+    reopenRun: unplaced('prepare', async (input: { request: unknown; schedule?: string }) => {
+      await startQuarantineRetry(resources.store, input, caller);
+      return withSearchable(reopenRun(resources, input, caller));
+    }),
     listTables: activity('prepare', listTables),
     describeSource: activity('prepare', describeSource),
     checkTransform: activity('prepare', checkTransform),

@@ -4,6 +4,8 @@ import type { RetryRequest } from '../../job/result';
 import { parseRunSettings, writeRunSettings } from '../../job/run-settings';
 import { sideOf } from '../../policy/flag-names';
 import { withConnections } from '../../settings/settings';
+import { waitingRows } from '../../stages/incremental/retry';
+import { openStore } from '../../store/open-store';
 import type { Context } from '../context';
 import { flagConnections, requireFlags, type RouteFlags } from '../flag-connections';
 import { type TimeoutFlags, timeoutsOf } from '../flags/timeouts';
@@ -60,7 +62,9 @@ export async function retry(context: Context, name: string, flags: RetryFlags): 
   } else {
     if (stored === undefined) throw unknownRun(id);
     const status = stored.result?.status ?? 'failed';
-    if (status !== 'failed') {
+    const hasQuarantined =
+      status === 'completed' && (await waitingRows(openStore(settings.store), stored.token)) > 0;
+    if (status !== 'failed' && !hasQuarantined) {
       throw usageError(
         `The latest run "${id}" was ${status}, so there is nothing to retry`,
         'Start another with `longhaul run`.',

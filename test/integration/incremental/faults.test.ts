@@ -145,3 +145,30 @@ test.each(['files', 'bank'])(
       ).toEqual([200, 900].map((id) => ({ id, count: 2 })));
   },
 );
+
+test('a retry of quarantined rows that is killed after its publish does not append them again', async () => {
+  const { accounts, project, database } = rig;
+  const table = `${accounts.name}_copy`;
+  const target = { connection: 'bank', path: undefined, table, onBadRow: 'quarantine' };
+  await run({ target });
+  await database.query(`ALTER TABLE ${table} ADD CONSTRAINT picky CHECK (id <> 700) NOT VALID`);
+  await touch(700);
+  expect((await run({ target })).rowsQuarantined).toBe(1);
+  await database.query(`ALTER TABLE ${table} DROP CONSTRAINT picky`);
+
+  await accounts.setGate({ hold: 700 });
+  const first = await startRetry(project, { id: accounts.name });
+  await accounts.waitForHeldRead();
+  const closing = trapFile(join(project.store, 'runs', first.token, 'tables', '0', 'dataset.json'));
+  await accounts.setGate();
+  await closing.holdWhen();
+  await rig.worker.kill();
+  closing.release();
+  await first.handle.terminate();
+
+  rig.worker = await project.startWorker();
+  expect(await retry()).toMatchObject({ status: 'completed', rowsWritten: 1 });
+  expect((await retry()).status).toBe('skipped');
+  expect(await run({ target })).toMatchObject({ rowsWritten: 0, warnings: [] });
+  expect(await database.query(`SELECT count(*)::int FROM ${table} WHERE id = 700`)).toEqual([{ count: 2 }]);
+});
