@@ -122,7 +122,8 @@ export class TableRun {
   failOverRanges(): void {
     const { failed, total, split } = this.tally;
     const fault = this.firstFailed ? inRange(this.firstFailed) : ALL_PERMANENT;
-    const reason = `${formatCount(failed)} of ${formatCount(total + split)} ranges failed, so nothing was published. ${fault.reason}`;
+    const effect = this.isLone ? 'nothing was published' : 'this table was not published';
+    const reason = `${formatCount(failed)} of ${formatCount(total + split)} ranges failed, so ${effect}. ${fault.reason}`;
     this.#end = { status: 'failed', fault: { ...fault, reason } };
     this.enter('cleanup');
   }

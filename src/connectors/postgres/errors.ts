@@ -1,6 +1,7 @@
 import { type ErrorFields, type ErrorRule, type ErrorTable, toTransferError } from '../../policy/classify';
 import { badData, SEE_ERROR_TABLE } from '../../policy/common-errors';
 import { isTransferError, TransferError } from '../../policy/transfer-error';
+import { isServersOwn, kindOfSqlState } from './sqlstate';
 
 const LOST: ErrorRule = {
   kind: 'connection',
@@ -75,6 +76,8 @@ const POSTGRES_ERRORS: ErrorTable = {
   system: 'Postgres',
   codeOf: ({ severity, code }) =>
     typeof severity === 'string' && typeof code === 'string' ? code : undefined,
+  kindOfUnlisted: kindOfSqlState,
+  isServersOwn,
   subjectOf: (error) =>
     texts(error, 'column', 'constraint')
       .map(([field, name]) => `${field} "${name}"`)

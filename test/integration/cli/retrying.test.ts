@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { freePort } from '../../support/free-port';
 import { createProject, type Project } from '../../support/longhaul';
 import { createShop, type Shop } from '../../support/shop';
@@ -32,4 +33,19 @@ test('`run`, `status` and `failures` show a refused connection, its address and 
     expect(text).toMatch(/failed attempts? \(ECONNREFUSED\)\. If this lasts, the run gives up in 1[45]m/);
     expect(text).not.toMatch(/hunter2|from-[\da-f]{12}/);
   }
+});
+
+test('a job that is wrong for one table of two exits with 1, and says which was published', async () => {
+  await shop.query(`CREATE SCHEMA pair; CREATE TABLE pair.good AS SELECT 1 AS id;
+    CREATE TABLE pair.blocked AS SELECT 1 AS id`);
+  mkdirSync(project.output('pair'));
+  writeFileSync(project.output('pair/blocked'), 'A file is where its folder would go.');
+  const job = {
+    source: { connection: 'shop', tables: ['pair.*'] },
+    target: { connection: 'files', path: 'pair' },
+  };
+  expect(await project.cli(['run', project.writeJob(job), '--json'])).toMatchObject({
+    status: 1,
+    json: { error: { kind: 'job', message: expect.stringMatching(/^1 of 2 .* Published: pair\.good\.$/) } },
+  });
 });

@@ -73,3 +73,30 @@ test('text cannot command the terminal', () => {
 test('an id in a suggested command stays one word', () => {
   expect([shellWord('job-1'), shellWord("it's $x")]).toEqual(['job-1', `'it'\\''s $x'`]);
 });
+
+test.each([{ isTTY: false }, { isTTY: true, columns: 80 }])(
+  'on %j, an error that several ranges meet is printed once, in full',
+  (stream) => {
+    jest.replaceProperty(process, 'env', { TERM: 'xterm' });
+    jest.useFakeTimers({ now: 0 });
+    const write = jest.fn();
+    const display = new ProgressDisplay({ ...stream, write } as any);
+    const retrying = [1, 2].map((attempts) => ({
+      connection: 'from-c1eb7f7fd945',
+      step: `range ${attempts}`,
+      error: { category: 'retryable', kind: 'connection', code: 'EPIPE', message: 'Broken.' } as const,
+      attempts,
+      givesUpAt: new Date(90_000).toISOString(),
+    }));
+    display.show(progress({ retrying }));
+    display.show(progress({ retrying }));
+    jest.useRealTimers();
+
+    const text = write.mock.calls.join('');
+    expect(text.match(/Waiting.*\n.*\n/g)).toEqual([
+      'Waiting for the source given by --from (range 2, and 1 more step): Broken.\n' +
+        '  2 failed attempts (EPIPE). If this lasts, the run gives up in 1m 30s, at about 1970-01-01T00:01:30Z.\n',
+    ]);
+    expect(text).toContain('waiting for the source given by --from');
+  },
+);
