@@ -1,6 +1,7 @@
 import { type ErrorFields, type ErrorRule, type ErrorTable, toTransferError } from '../../policy/classify';
 import { DROPPED } from '../../policy/common-errors';
 import type { TransferError } from '../../policy/transfer-error';
+import { isServersOwn, kindOfSqlState } from './sqlstate';
 import { loginRemedy } from './privileges';
 
 const BUSY: ErrorRule = { kind: 'throttled', remedy: "Lower `concurrency`, or raise the server's limit." };
@@ -65,6 +66,8 @@ function subjectOf({ errno, message }: ErrorFields): string | undefined {
 const MYSQL_ERRORS: ErrorTable = {
   system: 'MySQL',
   codeOf,
+  kindOfUnlisted: kindOfSqlState,
+  isServersOwn,
   subjectOf,
   codes: {
     ...each(DROPPED, [1042, 1043, 1047, 1053, 1077, 1152, 1154, 1155, 1156, 1157, 1158, 1159, 1160, 1161]),
@@ -89,7 +92,8 @@ const MYSQL_ERRORS: ErrorTable = {
       [1148, 1290, 1836, 3948, 4166],
     ),
     ...each({ kind: 'access', remedy: 'A source is only read: remove what writes.' }, [1792]),
-    ...each(MISSING, [1046, 1049, 1051, 1054, 1072, 1102, 1103, 1109, 1146, 1166, 1305, 1356, 1630, 1932]),
+    1049: { kind: 'schema', remedy: "Check the database's name in the connection's URL and in the job." },
+    ...each(MISSING, [1046, 1051, 1054, 1072, 1102, 1103, 1109, 1146, 1166, 1305, 1356, 1630, 1932]),
     ...each(BAD_SQL, [1052, 1055, 1056, 1064, 1065, 1066, 1111, 1139, 1140, 1149, 1191, 1210, 1221, 1222]),
     ...each(BAD_SQL, [1193, 1234, 1235, 1241, 1242, 1248, 1253, 1267, 1270, 1271, 1295, 1318, 1327, 1582]),
     ...each({ kind: 'schema', remedy: 'Give each column a name of its own, with AS in a query.' }, [1060]),
@@ -152,8 +156,8 @@ export function mysqlError(error: unknown): TransferError {
 }
 
 /** An error or a warning that the server sent, classified as the driver's would be. */
-export function serverError(errno: number, message: string): TransferError {
-  return mysqlError({ errno, message });
+export function serverError(errno: number, message: string, sqlState?: string): TransferError {
+  return mysqlError({ errno, message, sqlState });
 }
 
 export function brokenConnection(message: string): TransferError {

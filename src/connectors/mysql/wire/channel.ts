@@ -170,6 +170,10 @@ export class Channel {
   #errorOf(payload: Buffer): TransferError {
     const sqlStateEnd = 9;
     if (payload.length < sqlStateEnd) return garbled();
-    return serverError(payload.readUInt16LE(1), payload.toString('utf8', sqlStateEnd));
+    return serverError(
+      payload.readUInt16LE(1),
+      payload.toString('utf8', sqlStateEnd),
+      payload.toString('latin1', 4, sqlStateEnd),
+    );
   }
 }
