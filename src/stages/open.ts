@@ -5,10 +5,18 @@ import type { RetryRequest } from '../job/result';
 import { resolveRunTime } from '../job/run-time';
 import { parseJob } from '../job/schema';
 import { limitsSchema } from '../job/transform-schema';
+import { retryCommandOf, type RetryCommandRules } from '../policy/retry-command';
 import { connectionsOf, describeRoute, patternSource, STORE } from '../policy/route';
 import { TransferError } from '../policy/transfer-error';
 import type { Attempt, Caller } from './attempt';
-import { latestFiringOf, latestRunOf, type RunRecords, type TableJob } from './records/run-records';
+import { storeNewSettings, withNewSettings } from './new-settings';
+import {
+  latestFiringOf,
+  latestRunOf,
+  type RunDocument,
+  type RunRecords,
+  type TableJob,
+} from './records/run-records';
 import type { Resources } from './resources';
 import { findLatestFiring, findLatestRun } from './runs';
 import { matchingTables, namedTables, resultTable } from './tables';
@@ -26,7 +34,10 @@ export interface OpenedRun {
   readonly token: string;
   readonly execution: number;
   readonly route: string;
-  readonly rules: Pick<Job, 'name' | 'concurrency' | 'retry' | 'timeout' | 'breaker'>;
+  readonly rules: Pick<Job, 'name' | 'concurrency' | 'retry' | 'timeout' | 'breaker'> &
+    RetryCommandRules & { readonly execution?: number };
+  /** This retry has changed the job's settings, so ranges whose failure was permanent get another chance. */
+  readonly hasNewSettings?: boolean;
   readonly connections?: readonly string[];
   readonly notify?: Job['notify'];
   /** The namespace has our search attributes. */
@@ -49,17 +60,18 @@ function routeOf({ title, name, source, target }: TableJob): TableRoute {
 async function opened(
   run: RunRecords,
   execution: number,
-  job: Job,
+  { workflowId, job }: Pick<RunDocument, 'workflowId' | 'job'>,
   correction: Correction = {},
 ): Promise<OpenedRun> {
   const { concurrency, retry, timeout, breaker, transform } = job;
   const listFrom = patternSource(job)?.connection;
   const result = transform && (await chooseResult(run, job, execution, correction));
+  const retryCommand = retryCommandOf(workflowId, connectionsOf(job));
   return {
     token: run.token,
     execution,
     route: describeRoute(job),
-    rules: { name: job.name, concurrency, retry, timeout, breaker },
+    rules: { name: job.name, concurrency, retry, timeout, breaker, execution, retryCommand },
     connections: connectionsOf(job),
     notify: job.notify,
     tables: listFrom === undefined ? namedTables(job, run.staging).map(routeOf) : [],
@@ -146,7 +158,7 @@ export async function openRun(
     schedule === undefined ? undefined : latestFiringOf(resources.store, schedule).write({ token }),
     latestRunOf(resources.store, self.workflowId).write({ token }),
   ]);
-  return opened(run, 1, job);
+  return opened(run, 1, { workflowId: self.workflowId, job });
 }
 
 function cannotRetry(reason: string, remedy: string): TransferError {
@@ -197,7 +209,10 @@ export async function reopenRun(
       'Give `memoryLimit` and `threads` as in a job, and only for a transform on DuckDB.',
     );
   }
-  return opened(run, await joinRun(run, id, caller), document.job, { sql, limits });
+  const job = withNewSettings(document.job, request as RetryRequest);
+  const execution = await joinRun(run, id, caller);
+  const hasNewSettings = await storeNewSettings(run, document, job);
+  return { ...(await opened(run, execution, { ...document, job }, { sql, limits })), hasNewSettings };
 }
 
 /** Becomes the run's next execution. Only one can, and only once the one before has ended. */

@@ -64,8 +64,8 @@ export async function attempt<Name extends ActivityName>(
   input: InputOf<Name>,
   { summary, limit = rules.timeout.query, limitKey = 'query', step, once, pinnedTo, holds }: AttemptOptions,
 ): Promise<Settled<ResultOf<Name>>> {
-  const { retry, timeout } = rules;
-  const terms: Terms = { limit, retry, step };
+  const { retry, timeout, execution } = rules;
+  const terms: Terms = { limit, retry, step, execution };
   const withAdvice = (failure: Failure): Settled<ResultOf<Name>> => ({
     failure: { ...failure, fault: adviseMoreTime(failure.fault, rules, { key: limitKey, limit }) },
   });

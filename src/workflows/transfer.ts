@@ -62,7 +62,9 @@ async function runToEnd(
       board.route = run.route;
       board.breakers = () => session.progress;
       board.retrying = () => session.retrying;
-      pipeline = new Pipeline(new TableWork({ ...run, force }, session, board));
+      pipeline = new Pipeline(
+        new TableWork({ ...run, force: force || run.hasNewSettings === true }, session, board),
+      );
       await pipeline.execute();
     } else
       interruption = {
