@@ -67,6 +67,8 @@ export interface ReadRequest<Details = unknown, SnapshotDetails = unknown> exten
   readonly onRows: (rows: number) => void;
   /** Told when a failed request is sent again within the read, for which the range counts as retried. */
   readonly onRepeat?: () => void;
+  /** Told of a doubt that only reading can raise. Like a plan's warnings, it shows no text values. */
+  readonly onWarning?: (warning: string) => void;
 }
 
 export type Halves =

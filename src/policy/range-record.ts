@@ -10,6 +10,8 @@ export interface StagedFile {
   readonly snapshot?: string;
   /** The source sent a failed request again, within the attempt that wrote it. */
   readonly repeated?: boolean;
+  /** What the source warned of while it read the range. */
+  readonly warnings?: readonly string[];
 }
 
 /** All that a workflow knows of one range. It is in history, so it has a label but no bounds. */

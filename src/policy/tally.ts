@@ -17,12 +17,16 @@ const COUNTS = [
 ] as const;
 /** Later attempts are not told apart. */
 const ATTEMPTS_TOLD_APART = 20;
+/** Ranges mostly repeat one another's warnings, and a tally must stay small. */
+const MOST_WARNINGS = 10;
 
 /** Sums over range records, of a fixed size however many there are. */
 export interface Tally extends Readonly<Record<(typeof COUNTS)[number], number>> {
   /** How many ranges had a first, a second, ... attempt, and how many of those succeeded. */
   readonly tried: readonly number[];
   readonly succeeded: readonly number[];
+  /** The different warnings that the source gave while it read the ranges. */
+  readonly warnings?: readonly string[];
 }
 
 export const EMPTY_TALLY: Tally = {
@@ -54,6 +58,7 @@ export function tallyOf(record: RangeRecord): Tally {
     rows: staged?.rows ?? 0,
     rawBytes: staged?.rawBytes ?? 0,
     bytes: staged?.bytes ?? 0,
+    ...(staged?.warnings && { warnings: staged.warnings }),
     tried: Array.from({ length: attempts }, () => 1),
     succeeded: Array.from({ length: attempts }, (_, index) =>
       Number(staged !== undefined && index === attempts - 1),
@@ -69,7 +74,11 @@ function combine(a: Tally, b: Tally, sign: 1 | -1): Tally {
     );
   const result = { ...a, tried: each(a.tried, b.tried), succeeded: each(a.succeeded, b.succeeded) };
   for (const count of COUNTS) result[count] += sign * b[count];
-  return result;
+  if (sign < 0 || b.warnings === undefined) return result;
+  return {
+    ...result,
+    warnings: [...new Set([...(a.warnings ?? []), ...b.warnings])].slice(0, MOST_WARNINGS),
+  };
 }
 
 export function sumTallies(tallies: readonly Tally[]): Tally {

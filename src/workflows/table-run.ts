@@ -138,7 +138,7 @@ export class TableRun {
       bytesRaw: rawBytes,
       bytesStaged: bytes,
       ...(this.plan && { consistency: this.plan.consistency }),
-      warnings: [...this.warnings],
+      warnings: [...new Set([...this.warnings, ...(this.tally.warnings ?? [])])],
       ranges: rangeCounts(this.tally),
       ...(fault && { error: summarizeFault(fault) }),
     };

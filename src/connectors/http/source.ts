@@ -69,7 +69,7 @@ function open(
 
 async function* rowsOf(
   link: Link,
-  { dataset, range, signal, onRepeat, onWarning }: ReadRequest<ApiDetails> & Pick<Terms, 'onWarning'>,
+  { dataset, range, signal, onRepeat, onWarning }: ReadRequest<ApiDetails>,
 ): AsyncGenerator<Iterable<Row>> {
   const { spec, schema, details } = dataset;
   const rows = rowMaker(schema, spec.columns !== undefined);

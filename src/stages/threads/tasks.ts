@@ -71,14 +71,23 @@ async function read(
   const onRepeat = (): void => {
     repeats++;
   };
+  const warnings = new Set<string>();
+  const onWarning = (warning: string): void => void warnings.add(warning);
   const facts = await writeStagedFile(store(input.store), input.key, { schema, staging }, async (consume) => {
-    await source.read({ ...request, plain, batchBytes, onRows: notify, onRepeat }, async (batch) => {
-      const fresh = sieve?.sift(batch) ?? batch;
-      if (fresh.rows > 0) await consume(narrow(fresh));
-    });
+    await source.read(
+      { ...request, plain, batchBytes, onRows: notify, onRepeat, onWarning },
+      async (batch) => {
+        const fresh = sieve?.sift(batch) ?? batch;
+        if (fresh.rows > 0) await consume(narrow(fresh));
+      },
+    );
     await sieve?.save();
   });
-  return repeats > 0 ? { ...facts, repeated: true } : facts;
+  return {
+    ...facts,
+    ...(repeats > 0 && { repeated: true }),
+    ...(warnings.size > 0 && { warnings: [...warnings] }),
+  };
 }
 
 /** Ends when the snapshot is lost, or with the signal. */

@@ -38,10 +38,13 @@ export interface Findings {
     readonly equal: boolean;
   }[];
   readonly samples: readonly Sample[];
+  /** What the source warned of while it was read. */
+  readonly warnings: readonly string[];
 }
 
 interface Scanned {
   readonly cells: Cells;
+  readonly warnings: readonly string[];
   readonly listed: readonly (ListedRow & { readonly feed: number })[];
 }
 
@@ -53,6 +56,7 @@ async function scanSide(
 ): Promise<Scanned> {
   const cells = emptyCells(rule);
   const listed: Scanned['listed'][number][] = [];
+  const warnings = new Set<string>();
   await eachAtOnce(feeds, reading.concurrency, outer, async (feed, index, signal) => {
     const input = { ...feed, snapshot: reading.snapshot, rule, list };
     const part = await orPlainly((plain) =>
@@ -61,8 +65,9 @@ async function scanSide(
     const { rows, low, high } = part.cells;
     rows.forEach((count, cell) => addToCell(cells, cell, count, low[cell] as number, high[cell] as number));
     for (const row of part.listed) listed.push({ ...row, feed: index });
+    for (const warning of part.warnings) warnings.add(warning);
   });
-  return { cells, listed };
+  return { cells, listed, warnings: [...warnings] };
 }
 
 /** The rows that the other side lacks, or has fewer times. */
@@ -116,7 +121,7 @@ export async function compare(
     await scanSide(resources, source, list, signal),
     await scanSide(resources, target, list, signal),
   ];
-  const [{ cells: one }, { cells: other }] = await scanBoth([]);
+  const [{ cells: one, warnings }, { cells: other }] = await scanBoth([]);
   const perRange = cellsPerRange(source.rule);
   const cellsByRange = Array.from({ length: rangeCount(source.rule) }, (_, range) =>
     Array.from({ length: perRange }, (__, at) => range * perRange + at),
@@ -132,7 +137,7 @@ export async function compare(
     cellsByRange.map((cells) => cells.filter(differs)),
     (cell) => (one.rows[cell] as number) + (other.rows[cell] as number),
   );
-  if (list.length === 0) return { ranges, samples: [] };
+  if (list.length === 0) return { ranges, samples: [], warnings };
   const [ours, theirs] = await scanBoth(list);
-  return { ranges, samples: samplesOf(ours.listed, theirs.listed, perRange) };
+  return { ranges, samples: samplesOf(ours.listed, theirs.listed, perRange), warnings };
 }

@@ -133,7 +133,7 @@ export async function scan(
     readonly signal: AbortSignal;
     readonly notify: (notice: never) => void;
   },
-): Promise<{ cells: Cells; listed: ListedRow[] }> {
+): Promise<{ cells: Cells; listed: ListedRow[]; warnings: string[] }> {
   const [cells, perRange] = [emptyCells(rule), cellsPerRange(rule)];
   const [skipped, wanted] = [new Set(skip), new Set(list)];
   const listed: ListedRow[] = [];
@@ -162,6 +162,10 @@ export async function scan(
   };
   const source = await connectors.sources.get(endpoint);
   const request = { dataset, range, snapshot, signal, plain, batchBytes: BATCH_BYTES };
-  await source.read({ ...request, onRows: () => undefined }, consume);
-  return { cells, listed };
+  const warnings = new Set<string>();
+  await source.read(
+    { ...request, onRows: () => undefined, onWarning: (text) => warnings.add(text) },
+    consume,
+  );
+  return { cells, listed, warnings: [...warnings] };
 }

@@ -98,7 +98,11 @@ async function judge(
   };
   const ours = subject.plan.ranges.map(({ spec }) => ({ endpoint: endpoints.source, dataset, range: spec }));
   const theirs = plan.ranges.map(({ spec }) => ({ endpoint: endpoints.target, dataset: copy, range: spec }));
-  const { ranges, samples } = await withSnapshot(resources, hold, signal, (copyReading) =>
+  const {
+    ranges,
+    samples,
+    warnings: doubts,
+  } = await withSnapshot(resources, hold, signal, (copyReading) =>
     compare(
       resources,
       { rule: rules.source, feeds: ours, reading },
@@ -121,7 +125,7 @@ async function judge(
       return [{ id, label, ...counts, samples: samples.filter(({ range }) => range === id).map(named) }];
     }),
     warnings: [
-      ...warnings,
+      ...new Set([...warnings, ...doubts]),
       ...(reading.snapshot?.warnings ?? []),
       ...plan.warnings.map((warning) => `In the target: ${warning}`),
     ],

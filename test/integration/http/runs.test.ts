@@ -139,6 +139,20 @@ test('a scheduled window reads its own period, and `longhaul verify` compares it
   });
 });
 
+test('a doubt about a window outside the sample reaches the result and `longhaul verify`', async () => {
+  const { path } = server.serve(({ query }) => {
+    const items = eventsIn(query);
+    return items[0].id === 180 ? { items, resume: 'abc' } : { items };
+  });
+  const job = jobOf('doubted', { request: { path, query: WINDOW }, partition: hours(6) });
+  expect(await (await startRun(project, job)).result()).toMatchObject({
+    status: 'completed',
+    warnings: [expect.stringContaining('the field `resume`')],
+  });
+  const { stdout, stderr } = await project.cli(['verify', project.writeJob(job)]);
+  expect(stdout + stderr).toContain('the field `resume`');
+});
+
 test('`incremental` is refused with its remedy', async () => {
   const target = { connection: 'files', path: 'incremental', mode: 'append' };
   const job = jobOf('incremental', { request: {}, incremental: { cursor: 'id' } }, { target });
