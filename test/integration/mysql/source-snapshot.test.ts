@@ -107,9 +107,34 @@ test('an open transaction that outlasts the lock timeout leaves one session, wit
   expect(await readUnder(held, dataset)).toHaveLength(1000);
 });
 
+test('an application that writes one table and then another, while they are being locked, is not a victim', async () => {
+  await db.query('CREATE TABLE u (id int PRIMARY KEY, k int); INSERT INTO u VALUES (1, 1)');
+  const datasets = [
+    await describeSource(source, { table: 't' }),
+    await describeSource(source, { table: 'u' }),
+  ];
+  for (const [first, second] of ['tu', 'ut']) {
+    const writer = await db.connect();
+    await writer.query(`BEGIN; UPDATE ${first} SET k = k + 1 WHERE id = 1`);
+    const holding = source.holdSnapshot!(datasets, 2, NEVER);
+    let isHeld = false;
+    void holding.then(() => (isHeld = true));
+    await waitFor(
+      async () => isHeld || (await sessions("info LIKE '%LOCK TABLES%'")).length,
+      'the lock request',
+    );
+    await writer.query(`UPDATE ${second} SET k = k + 1 WHERE id = 1; COMMIT`).finally(() => writer.end());
+    await (await holding).release();
+  }
+  expect(await db.query('SELECT k FROM u UNION ALL SELECT k FROM t WHERE id = 1')).toEqual([
+    { k: 3 },
+    { k: 3 },
+  ]);
+});
+
 test('SELECT alone is enough, with one session and a warning, and hidden columns are not dropped', async () => {
   const user = `${db.name}_u`;
-  await db.query(`CREATE TABLE partly (a int, b int); CREATE USER ${user} IDENTIFIED BY 'pw';
+  await db.query(`CREATE TABLE partly (a int PRIMARY KEY, b int); CREATE USER ${user} IDENTIFIED BY 'pw';
     GRANT SELECT ON t TO ${user}; GRANT SELECT ON v TO ${user}; GRANT SELECT (a) ON partly TO ${user}`);
   await withMysqlSource(db.url.replace(/\/\/.*@/, `//${user}:pw@`), async (limited) => {
     const dataset = await describeSource(limited, { table: 't' });
