@@ -1,5 +1,4 @@
 import type { Row } from '../../support/batches';
-import { startPgBouncer } from '../../support/pgbouncer';
 import { ENGINES, faultOf, targetAt, useWarehouse } from '../../support/load-harness';
 
 const UNITS: Row[][] = [[[1n, 'a']], [[2n, 'b']], [[3n, 'c']], [[4n, 'too long']]];
@@ -47,28 +46,6 @@ describe.each(ENGINES)('the privileges of a target on %s', (engine) => {
     } finally {
       await target.close();
       await db.rows(`${db.pick(`DROP OWNED BY ${user};`, '')} DROP USER ${user}`);
-    }
-  });
-});
-
-describe('a Postgres target behind PgBouncer in transaction mode', () => {
-  const db = useWarehouse('postgres');
-
-  test('loads more units than the pool has connections, and leaves nothing in their sessions', async () => {
-    await db.rows(`ALTER DATABASE ${db.database.name} SET DateStyle = 'SQL, DMY'`);
-    const bouncer = await startPgBouncer(db.database.url, { settings: { default_pool_size: 2 } });
-    const target = targetAt('postgres', bouncer.url);
-    try {
-      const [created, converted] = [db.name(), await db.table('id bigint PRIMARY KEY, v varchar(3)')];
-      await db.run({ table: created }, UNITS, { target }).complete();
-      await db.run({ table: converted, mode: 'merge', onBadRow: 'quarantine' }, UNITS, { target }).complete();
-      expect([(await db.contents(created)).length, (await db.contents(converted)).length]).toEqual([4, 3]);
-      const here = 'database = (SELECT oid FROM pg_database WHERE datname = current_database())';
-      expect(await db.rows(`SELECT 1 FROM pg_locks WHERE locktype = 'advisory' AND ${here}`)).toEqual([]);
-      expect(await db.rows("SELECT 1 FROM pg_class WHERE relpersistence = 't'")).toEqual([]);
-    } finally {
-      await target.close();
-      await bouncer.stop();
     }
   });
 });

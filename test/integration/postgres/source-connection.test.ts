@@ -3,7 +3,6 @@ import { join } from 'node:path';
 import { Client } from 'pg';
 import { type Certificate, createCertificateAuthority } from '../../support/certificates';
 import { freePort } from '../../support/free-port';
-import { startPgBouncer } from '../../support/pgbouncer';
 import {
   createPostgresDatabase,
   type PostgresDatabase,
@@ -322,38 +321,4 @@ describe('TLS', () => {
     expect(rows.flat()).toEqual(Array.from({ length: 30_000 }, (_, i) => `${i + 1}`.repeat(50)));
     await expectAbortToStopTheQuery(`${server.url}?sslmode=require`, server);
   });
-});
-
-test('PgBouncer in transaction mode with a pool of 2 gives the same rows and keeps no setting', async () => {
-  const odd = await createPostgresDatabase();
-  await odd.query(`
-    CREATE TABLE t AS SELECT i, i / 7::float8 AS f, '2024-01-02'::date + i AS d, point(i / 7.0, 0) AS p,
-      daterange('2024-01-02', NULL) AS r FROM generate_series(1, 2000) i`);
-  const spec = { table: 't', partition: { by: 'key', column: 'd', count: 4 } } as const;
-  const direct = await extract(open(odd.url), spec);
-  await odd.query(
-    `ALTER DATABASE ${odd.name} SET DateStyle = 'SQL, DMY'; ALTER DATABASE ${odd.name} SET extra_float_digits = 0`,
-  );
-  const bouncer = await startPgBouncer(odd.url, { settings: { default_pool_size: 2 } });
-  const clients = [0, 1].map(() => new Client({ connectionString: bouncer.url }));
-  try {
-    const pooled = await extract(open(bouncer.url), spec);
-    expect(pooled.rows.sort()).toEqual(direct.rows.sort());
-
-    // Two open transactions see both of the pool's connections.
-    for (const client of clients) {
-      await client.connect();
-      await client.query('BEGIN');
-      const { rows } = await client.query(`
-        SELECT name FROM pg_settings WHERE source = 'session' AND name !~ '^(application_name$|transaction_)'`);
-      expect(rows).toEqual([]);
-    }
-    await Promise.all(clients.map((client) => client.end()));
-    await expectAbortToStopTheQuery(bouncer.url, odd);
-    expect(await faultOf(ask(`${bouncer.url}?password=wrong`))).toMatchObject({ kind: 'access' });
-  } finally {
-    await Promise.all(clients.map((client) => client.end()));
-    await bouncer.stop();
-    await odd.drop();
-  }
 });

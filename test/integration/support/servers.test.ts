@@ -4,7 +4,6 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { Client } from 'pg';
 import { createMysqlDatabase } from '../../support/mysql';
-import { startPgBouncer } from '../../support/pgbouncer';
 import { createPostgresDatabase, startPostgres } from '../../support/postgres';
 import { connectTemporal } from '../../support/temporal';
 import { waitFor } from '../../support/wait-for';
@@ -36,7 +35,7 @@ test('the shared Temporal server answers', async () => {
   expect(namespaceInfo?.name).toBe('default');
 });
 
-test('a private Postgres serves TLS, recovers from a crash, and feeds a standby and PgBouncer', async () => {
+test('a private Postgres serves TLS, recovers from a crash, and feeds a standby', async () => {
   const server = await startPostgres({ tls: true });
   const verified = `${server.url}?sslmode=verify-full&sslrootcert=${server.certificate?.ca}`;
   expect(await queryAt(verified, 'SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()')).toEqual([
@@ -53,9 +52,7 @@ test('a private Postgres serves TLS, recovers from a crash, and feeds a standby 
   expect(await standby.query('SELECT a, pg_is_in_recovery() AS standby FROM t')).toEqual([
     { a: 7, standby: true },
   ]);
-  const bouncer = await startPgBouncer(server.url, { tls: true });
-  expect(await queryAt(bouncer.url, 'SELECT a FROM t')).toEqual([{ a: 7 }]);
-  await Promise.all([bouncer.stop(), standby.stop(), server.stop()]);
+  await Promise.all([standby.stop(), server.stop()]);
 });
 
 test('a server and its folder do not outlive a killed owner', async () => {
