@@ -29,6 +29,10 @@ export interface Plan {
   readonly consistency: Consistency;
   /** Whether the ranges must be read under a held snapshot. */
   readonly needsSnapshot: boolean;
+  /** Set if the snapshot's holder takes a connection that no range can use. It lets go if the ranges get none. */
+  readonly snapshotTakesConnection?: boolean;
+  /** The most ranges that the source has room for at once, whatever the job's `concurrency`. */
+  readonly maxConcurrency?: number;
   readonly warnings: readonly string[];
 }
 

@@ -1,4 +1,6 @@
-import { workflowInfo } from '@temporalio/workflow';
+import { sleep, workflowInfo } from '@temporalio/workflow';
+import { formatDuration } from '../job/units';
+import { backoff } from '../policy/retry';
 import { type Fault, isTransferError } from '../policy/transfer-error';
 import { extractTable } from './children';
 import { extractStep } from './extract-step';
@@ -12,6 +14,15 @@ import { forEachWithin } from './task-group';
 const MAX_FRUITLESS_SNAPSHOTS = 5;
 /** Temporal ends a workflow at 51,200 events. Past this many, another round over all tables might not fit. */
 const FULL_HISTORY = 30_000;
+
+/** A range that can get no connection ends its table's pass with this kind of fault, in place of a lost snapshot. */
+function isCrowdedOut(fault: Fault | undefined): boolean {
+  return fault?.kind === 'throttled';
+}
+
+function rangesDone(tables: readonly TableRun[]): number {
+  return tables.reduce((sum, table) => sum + table.tally.done, 0);
+}
 
 /** Stages tables' rows: the tables of each connection under one snapshot, and the connections side by side. */
 export class Extraction {
@@ -38,22 +49,26 @@ export class Extraction {
     const stillShares = (table: TableRun): boolean => table.isOpen && table.plan?.needsSnapshot === true;
     let mostDone = -1;
     let fruitless = 0;
+    let advancedAt = Date.now();
     for (let todo = tables; todo.length > 0; todo = todo.filter(stillShares)) {
       const { lost, hold } = await this.#extractUnderSnapshot(connection, todo);
       if (!lost) return;
-      const done = tables.reduce((sum, table) => sum + table.tally.done, 0);
-      if (done > mostDone) fruitless = 0;
+      const done = rangesDone(tables);
+      if (done > mostDone) [fruitless, advancedAt] = [0, Date.now()];
       if (!hold?.wasHandedBack()) fruitless++;
       mostDone = Math.max(done, mostDone);
-      if (fruitless < MAX_FRUITLESS_SNAPSHOTS && workflowInfo().historyLength < FULL_HISTORY) continue;
 
-      const fault: Fault = {
-        ...lost,
-        reason: `The snapshot was lost again and again. The last time: ${lost.reason}`,
-        remedy:
-          'Keep the source and the workers up and DDL away, and use `longhaul retry`; or set source.consistency to per-range.',
-      };
-      for (const table of todo.filter(stillShares)) table.fail({ stage: 'extract', fault });
+      const { retry, breaker } = this.work.session.rules;
+      const hasHope = isCrowdedOut(lost)
+        ? Date.now() - advancedAt < breaker.giveUpAfter
+        : fruitless < MAX_FRUITLESS_SNAPSHOTS;
+      if (!hasHope || workflowInfo().historyLength >= FULL_HISTORY) {
+        const fault = isCrowdedOut(lost) ? neverConnected(lost, breaker.giveUpAfter) : lostTooOften(lost);
+        for (const table of todo.filter(stillShares)) table.fail({ stage: 'extract', fault });
+      } else if (isCrowdedOut(lost)) {
+        // The holder's connection is free now. Other runs that let go too must not all come back at once.
+        await sleep(1 + Math.random() * backoff(fruitless, retry, 0));
+      }
     }
   }
 
@@ -79,16 +94,51 @@ export class Extraction {
     }
 
     try {
+      return { lost: await this.#extractAll(tables, sharing, hold, lost), hold };
+    } finally {
+      if (hold) this.releases.push(hold.release());
+    }
+  }
+
+  /**
+   * Gives the reason to take another snapshot, if there is one. Tables that got no connection have another pass
+   * for as long as some range is being read. After that the holder's own connection may be what they all lack.
+   */
+  async #extractAll(
+    tables: readonly TableRun[],
+    sharing: readonly TableRun[],
+    hold: Hold | undefined,
+    lostAlready: Fault | undefined,
+  ): Promise<Fault | undefined> {
+    const { concurrency } = this.work.run.rules;
+    const mostAtOnce = ({ plan }: TableRun): number => plan?.maxConcurrency ?? Infinity;
+    let lost = lostAlready;
+    let doneBefore = 0;
+    for (let todo = tables; ;) {
+      const crowdedOut = new Map<TableRun, Fault | undefined>();
       const extract = async (table: TableRun, slots: number): Promise<void> => {
         const shares = sharing.includes(table);
         if (!table.isOpen || (shares && lost)) return;
-        const fault = await this.#extract(table, slots, shares ? hold : undefined);
-        lost ??= fault;
+        const fault = await this.#extract(
+          table,
+          Math.min(slots, mostAtOnce(table)),
+          shares ? hold : undefined,
+        );
+        if (isCrowdedOut(fault)) crowdedOut.set(table, fault);
+        else lost ??= fault;
       };
-      await this.work.forEach(tables, extract, hold?.pinned?.sessions);
-      return { lost, hold };
-    } finally {
-      if (hold) this.releases.push(hold.release());
+      await this.work.forEach(
+        todo,
+        extract,
+        hold?.pinned?.sessions,
+        (table) => mostAtOnce(table) < concurrency,
+      );
+      const [crowded] = crowdedOut.values();
+      if (lost || !crowded) return lost;
+      const done = rangesDone(sharing);
+      if (done <= doneBefore || workflowInfo().historyLength >= FULL_HISTORY) return crowded;
+      doneBefore = done;
+      todo = [...crowdedOut.keys()];
     }
   }
 
@@ -103,6 +153,7 @@ export class Extraction {
       execution,
       force,
       snapshot,
+      sharesConnections: hold && table.plan?.snapshotTakesConnection,
       pages,
       page: 0,
       work: firstWork,
@@ -129,4 +180,22 @@ export class Extraction {
     else if (task.tally.failed > 0) table.failOverRanges();
     return undefined;
   }
+}
+
+function lostTooOften(last: Fault): Fault {
+  return {
+    ...last,
+    reason: `The snapshot was lost again and again. The last time: ${last.reason}`,
+    remedy:
+      'Keep the source and the workers up and DDL away, and use `longhaul retry`; or set source.consistency to per-range.',
+  };
+}
+
+function neverConnected(last: Fault, giveUpAfter: number): Fault {
+  return {
+    ...last,
+    reason: `Gave up after ${formatDuration(giveUpAfter)} in which no range could connect. Last error: ${last.reason}`,
+    remedy:
+      'A snapshot needs two free connections. Raise the limit on them and use `longhaul retry`; or set source.consistency to per-range.',
+  };
 }

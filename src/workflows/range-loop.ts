@@ -1,3 +1,4 @@
+import { patched } from '@temporalio/workflow';
 import type { FailureReport, SnapshotHeld, Work } from '../activities';
 import type { RangeProgress } from '../job/result';
 import { formatDuration } from '../job/units';
@@ -28,6 +29,8 @@ export interface ExtractTask extends TableTask {
   readonly execution: number;
   readonly force: boolean;
   readonly snapshot?: Pick<SnapshotHeld, 'name' | 'pinned'>;
+  /** Set if the snapshot's holder takes one of the connections that the ranges compete for. */
+  readonly sharesConnections?: boolean;
   readonly page: number;
   readonly pages: number;
   /** The next ranges, if they are known without asking. */
@@ -136,6 +139,7 @@ export class RangeLoop {
       this.pace = observe(this.pace, projectedTime(limit, rows, record.estimatedRows));
     const failed = afterFailedRead(record, settled.failure, rules);
     this.#update(failed.record);
+    if (this.#isCrowdedOut(failed)) return this.#follow({ ...failed, next: 'new-snapshot' });
     const isOwnParking = failed.next === 'park' && (await this.#isOwnTrouble(failed));
     await this.#follow(isOwnParking ? afterOwnParking(failed.record, fault) : failed);
   }
@@ -194,6 +198,13 @@ export class RangeLoop {
         this.culprit ??= record;
         throw new TransferError(fault);
     }
+  }
+
+  /** Whether a range has used up its retries on a full server while no other finished, so that the holder may have to let go. */
+  #isCrowdedOut({ next, record, fault }: Step): boolean {
+    const isStuck =
+      next === 'park' && fault.kind === 'throttled' && this.tally.done === this.#doneBefore.get(record.id);
+    return isStuck && this.task.sharesConnections === true && patched('let-go-of-snapshot');
   }
 
   /** Whether other ranges succeed and the source answers, so that a parking is not due to an outage. */

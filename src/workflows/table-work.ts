@@ -60,10 +60,11 @@ export class TableWork {
     tables: readonly TableRun[],
     work: (table: TableRun, slots: number) => Promise<void>,
     limit = Infinity,
+    runsAlone: (table: TableRun) => boolean = () => false,
   ): Promise<void> {
     const rowsOf = ({ plan }: TableRun): number => plan?.estimatedRows ?? SMALL_TABLE_ROWS;
     const share = (table: TableRun): number => {
-      if (tables.length === 1) return Infinity;
+      if (tables.length === 1 || runsAlone(table)) return Infinity;
       return rowsOf(table) < SMALL_TABLE_ROWS ? 1 : (table.plan?.ranges ?? 1);
     };
     const largestFirst = [...tables].sort((a, b) => rowsOf(b) - rowsOf(a));

@@ -2,7 +2,7 @@
 export const POSTGRES_PACKAGES = {
   system: undefined,
   '13': ['postgresql=13.23'],
-  '18': ['postgresql=18.6', 'pgvector', 'postgis'],
+  '18': ['postgresql=18.6', 'pgvector=0.8.1', 'postgis=3.6.3'],
 } as const;
 export type PostgresVersion = keyof typeof POSTGRES_PACKAGES;
 

@@ -1,6 +1,7 @@
 import { type Connection as Driver, createConnection, type SslOptions } from 'mysql2';
 import type { Connection } from '../../settings/connection';
 import type { ConnectOptions } from '../connector';
+import { guardStream } from '../guard-stream';
 import { readPemFile } from '../pem-file';
 import { Intake } from '../sql/intake';
 import { mysqlError } from './errors';
@@ -101,6 +102,7 @@ async function logIn(
     logIn(address, { readOnly: true, connectTimeout: KILL_TIMEOUT }, AbortSignal.timeout(KILL_TIMEOUT)),
   );
   await session.loggedIn(signal);
+  if (session.driver.stream !== intake.socket) guardStream(session.driver.stream);
   return session;
 }
 

@@ -1,5 +1,6 @@
 import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
+import { guardStream } from '../guard-stream';
 
 const SSL_REQUEST_CODE = 80_877_103;
 const CANCEL_REQUEST_CODE = 80_877_102;
@@ -38,6 +39,7 @@ export function sendCancelRequest({ address, hostName, tls, processId, secretKey
       return;
     }
     socket.on('error', finish).on('close', finish).write(packet(SSL_REQUEST_CODE));
+    guardStream(socket);
     socket.once('data', () => {
       send(connectTls({ ...tls, socket, servername: isIP(hostName) ? undefined : hostName }));
     });

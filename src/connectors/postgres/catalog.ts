@@ -2,6 +2,7 @@ import type { FieldDef } from 'pg';
 import type { TableName } from '../source';
 import type { Session } from './connection';
 import type { TableDetails } from './dataset';
+import { LOCK_BUDGET } from './lock-table';
 import type { Relation } from './relation';
 import { quoteLiteral, tableReference } from './sql';
 import type { BaseType, CatalogColumn } from './types';
@@ -16,6 +17,7 @@ export function inheritanceTree(root: string): string {
 
 const TABLE = `${inheritanceTree('$1')}
   SELECT count(*) AS members, bool_or(c.relkind = 'f') AS foreign,
+         ${LOCK_BUDGET} / sum(1 + (SELECT count(*) FROM pg_catalog.pg_index WHERE indrelid = c.oid))::int8 AS readers,
          bool_and(c.relkind = 'p' OR coalesce(am.amname = 'heap', false))
            AND pg_catalog.has_table_privilege($1::oid, 'SELECT') AS addressable,
          (SELECT json_agg(attname ORDER BY attnum) FROM pg_catalog.pg_attribute
@@ -35,6 +37,8 @@ export interface TableFacts extends TableDetails {
   /** Whether its keys and its NOT NULL hold for every row that reading it gives. */
   readonly constrained: boolean;
   readonly primaryKey: readonly string[];
+  /** How many sessions fit the lock table if each locks all its partitions and indexes. */
+  readonly readers: number;
 }
 
 export async function readTable(session: Session, { oid, kind }: Relation): Promise<TableFacts> {
@@ -51,6 +55,7 @@ export async function readTable(session: Session, { oid, kind }: Relation): Prom
     columns: names(row.columns),
     readable: names(row.readable),
     constrained,
+    readers: Number(row.readers),
     primaryKey: constrained ? names(row.primary_key) : [],
   };
 }

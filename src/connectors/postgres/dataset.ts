@@ -42,6 +42,10 @@ export interface PostgresDetails {
   readonly hashable: boolean;
   /** Whether a row's presence and values depend on its stored version alone. */
   readonly revalidatable: boolean;
+  /** How many sessions can read all of it at once within the server's lock table. Absent if any job's can. */
+  readonly maxReaders?: number;
+  /** The names of the functions that its plan calls. */
+  readonly functions?: readonly string[];
 }
 
 /** Its `spec` has the job's SQL as `enclosable` returned it. */

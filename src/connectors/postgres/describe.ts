@@ -6,6 +6,7 @@ import { readColumns, readTable, type TableFacts } from './catalog';
 import type { Session } from './connection';
 import type { KeyDetails, PostgresDataset } from './dataset';
 import { withMessage } from './errors';
+import { countReaders, takeTurn } from './lock-table';
 import { findRelation } from './relation';
 import { judgeRepeatability } from './repeatability';
 import { authoredSql, signatureOf, wholeQuery } from './select';
@@ -36,6 +37,7 @@ export async function describe(
 
 async function examine(session: Session, spec: SourceSpec, sameEngine: boolean): Promise<PostgresDataset> {
   const { title, relation, table } = await locate(session, spec);
+  await takeTurn(session, table?.readers);
   // With rights on some columns only, `*` would be denied although the job's own columns are not.
   const list = table && spec.columns ? readableList(table, spec.columns, title) : '*';
   const [shape, money] = await session.script(
@@ -44,6 +46,7 @@ async function examine(session: Session, spec: SourceSpec, sameEngine: boolean):
   const fields = shape?.fields ?? [];
   const names = chooseColumns(spec, fields, title);
   const judged = await judgeRepeatability(session, wholeQuery(spec, relation, names), authoredSql(spec));
+  const maxReaders = await countReaders(session);
   const available = await readColumns(session, fields, table?.constrained ?? false);
 
   const chosen = names.map((name) => {
@@ -70,6 +73,8 @@ async function examine(session: Session, spec: SourceSpec, sameEngine: boolean):
       table: table && { stored: table.stored, lone: table.lone, addressable: table.addressable },
       unrepeatable: judged.unrepeatable,
       hashable: !judged.groups,
+      maxReaders,
+      functions: judged.functions,
       revalidatable:
         table?.addressable === true &&
         judged.rowAlone &&

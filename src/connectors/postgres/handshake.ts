@@ -2,6 +2,7 @@ import type { ConnectionOptions } from 'node:tls';
 import { Client } from 'pg';
 import pgpass from 'pgpass';
 import { TransferError } from '../../policy/transfer-error';
+import { guardStream } from '../guard-stream';
 import type { Backend } from './cancel-request';
 import { postgresError } from './errors';
 import { Intake } from '../sql/intake';
@@ -76,6 +77,7 @@ async function logIn(endpoint: Endpoint, tls: ConnectionOptions | false, signal:
   // Failures reach whoever waits on the client. Without a listener they would also end the process.
   client.on('error', () => undefined);
   client.connection
+    .on('sslconnect', () => guardStream(client.connection.stream))
     .on('parameterStatus', (status: { parameterName: string; parameterValue: string }) => {
       parameters.set(status.parameterName, status.parameterValue);
     })

@@ -4,6 +4,7 @@ import { inheritanceTree } from './catalog';
 import type { Session } from './connection';
 import type { PostgresDataset } from './dataset';
 import { withoutRowText } from './errors';
+import { takeTurn } from './lock-table';
 import { explain } from './repeatability';
 import { dialectFor, rangeQuery } from './select';
 import { quoteIdentifier, quoteLiteral } from './sql';
@@ -59,17 +60,22 @@ export async function openProbe(
   dataset: PostgresDataset,
   signal: AbortSignal,
 ): Promise<SqlProbe> {
+  const inTurn = <Result>(signal: AbortSignal, ask: (session: Session) => Promise<Result>): Promise<Result> =>
+    inTransaction(pool, signal, async (session) => {
+      await takeTurn(session, dataset.details.maxReaders);
+      return ask(session);
+    });
   const overRows = <Result>(
     signal: AbortSignal,
     ask: (session: Session) => Promise<Result>,
   ): Promise<Result> =>
-    inTransaction(pool, signal, ask).catch((error: unknown) => {
+    inTurn(signal, ask).catch((error: unknown) => {
       throw withoutRowText(error);
     });
   return {
     dialect: dialectFor(dataset),
     relation: dataset.details.relation,
-    facts: await inTransaction(pool, signal, (session) => readFacts(session, dataset)),
+    facts: await inTurn(signal, (session) => readFacts(session, dataset)),
     query: (sql, signal) => overRows(signal, (session) => session.table(sql)),
     sample: (request, signal) => overRows(signal, (session) => sample(session, dataset, request)),
     histogram: (column, _, signal) =>

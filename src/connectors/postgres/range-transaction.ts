@@ -2,31 +2,49 @@ import type { QueryResult } from 'pg';
 import { isTransferError, TransferError } from '../../policy/transfer-error';
 import type { RangeRequest } from '../source';
 import { lostNotNull, reliesOnNotNull } from '../sql/plan/null-keys';
+import type { SessionPool } from '../sql/session-pool';
 import { allowsNullQuery } from './catalog';
 import type { Session, TextRow } from './connection';
 import type { PostgresDataset, PostgresDetails } from './dataset';
+import { isLockRefused, untilLocked } from './lock-waits';
 import { rangeQuery, signatureOf } from './select';
-import { type SnapshotDetails, snapshotLost } from './snapshot';
+import { type SnapshotDetails, snapshotLost, STARTED_AT } from './snapshot';
 import { quoteIdentifier, quoteLiteral } from './sql';
+import { custodyQuery, OWN_TABLES, STORAGE_QUERY } from './table-changes';
 import { beginReading } from './transaction';
 
 export type PostgresRange = RangeRequest<PostgresDetails, SnapshotDetails>;
 
-/** DDL that queues behind the holder's locks blocks every later reader, while the holder waits for them. */
-const LOCK_TIMEOUT = '2s';
-const LOCK_NOT_AVAILABLE = '55P03';
+/** A range that finds a table locked for this long gives up the snapshot, which DDL is about to spoil. */
+const LOCK_PATIENCE_MILLISECONDS = 2000;
 /** How an import fails, by version and by whether the exporter's file or only its transaction is gone. */
 const IMPORT_FAILURES = ['22023', '42704', '55000'];
 
-/** The tables that this backend has locked, and so the ones that it reads. Built-in ones have lower ids. */
-const OWN_TABLES = `
-  pid = pg_catalog.pg_backend_pid() AND relation >= 16384 AND pg_catalog.pg_get_indexdef(relation, 1, false) IS NULL`;
+/** Behind a load balancer, a range tries this many connections to reach the server that has its snapshot. */
+const MAX_MISDIRECTIONS = 20;
+const OTHER_SERVER = 'OTHER_SERVER';
+
+/** Runs `work` in the range's transaction, which it must end with `endRange`. */
+export async function inRange<Result>(
+  pool: SessionPool<Session>,
+  request: PostgresRange,
+  work: (session: Session, tables: string | undefined) => Promise<Result>,
+): Promise<Result> {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await pool.use(request.signal, (session) => beginRange(session, request), work);
+    } catch (error) {
+      const isMisdirected = isTransferError(error) && error.fault.code === OTHER_SERVER;
+      if (!isMisdirected || tries === MAX_MISDIRECTIONS) throw error;
+    }
+  }
+}
 
 /**
  * Opens the range's transaction in one round trip, and makes sure that it will read what was described,
  * as of the snapshot. Gives the ids of the tables that it locked.
  */
-export async function beginRange(session: Session, request: PostgresRange): Promise<string | undefined> {
+async function beginRange(session: Session, request: PostgresRange): Promise<string | undefined> {
   const { dataset, range, snapshot } = request;
   const list = dataset.details.columns.map(({ name }) => quoteIdentifier(name));
   const key = reliesOnNotNull(range, dataset.spec, dataset.details.keys);
@@ -39,43 +57,59 @@ export async function beginRange(session: Session, request: PostgresRange): Prom
     if (key !== undefined && nullable?.rowCount !== 0) throw lostNotNull(key, dataset.title);
   };
   if (snapshot === undefined) {
-    requireAsPlanned(await beginReading(session, checks));
+    requireAsPlanned(await beginAlone(session, checks));
     return undefined;
   }
 
   const statements = [
-    `SET LOCAL lock_timeout = '${LOCK_TIMEOUT}'`,
     ...checks,
     custodyQuery(snapshot.details),
+    `SET LOCAL lock_timeout = ${LOCK_PATIENCE_MILLISECONDS}`,
   ];
-  const [, ...results] = await beginReading(session, statements, {
-    snapshot: quoteLiteral(snapshot.details.id),
-  }).catch((error: unknown) => {
-    const isImport = isTransferError(error) && IMPORT_FAILURES.includes(error.fault.code);
-    throw isImport ? snapshotLost('the server no longer has it') : explainBlocking(error, request);
-  });
-  const { held, strangers, tables } = results.at(-1)?.rows[0] ?? {};
-  if (held !== 't') throw snapshotLost('its holder has gone');
+  const begin = (): Promise<QueryResult<TextRow>[]> =>
+    beginReading(session, statements, { snapshot: quoteLiteral(snapshot.details.id) });
+  const results = await untilLocked(session, begin, { patience: LOCK_PATIENCE_MILLISECONDS }).catch(
+    async (error: unknown) => {
+      const isImport = isTransferError(error) && IMPORT_FAILURES.includes(error.fault.code);
+      if (!isImport) throw explainBlocking(error, request);
+      throw await explainAbsence(session, snapshot.details, 'the server no longer has it');
+    },
+  );
+  const { held, strangers, changed, tables } = results.at(-2)?.rows[0] ?? {};
+  if (held !== 't') throw await explainAbsence(session, snapshot.details, 'its holder has gone');
+  if (changed !== 'f')
+    throw snapshotLost('a table has been truncated, rewritten or altered since it was taken');
   if (strangers !== '0' && dataset.details.unrepeatable === undefined) throw partitionsChanged();
   requireAsPlanned(results);
   return tables ?? undefined;
 }
 
-/**
- * TRUNCATE and rewrites ignore snapshots. If the holder still has its locks now that this backend has
- * its own, none can have happened: every `relfilenode` is as it was. Attaching a partition needs no
- * lock that the holder blocks, and shows as a table that the holder never locked.
- */
-function custodyQuery({ holder, transactions }: SnapshotDetails): string {
-  return `
-    WITH locks AS (SELECT pid, virtualtransaction, relation FROM pg_catalog.pg_locks WHERE granted),
-      holders AS (
-        SELECT relation FROM locks
-        WHERE pid = ${quoteLiteral(holder.pid)} AND virtualtransaction = ${quoteLiteral(holder.transaction)}),
-      own AS (SELECT relation FROM locks WHERE ${OWN_TABLES})
-    SELECT EXISTS (SELECT FROM holders) AND pg_catalog.txid_current_snapshot()::text = ${quoteLiteral(transactions)} AS held,
-      (SELECT count(*) FROM (TABLE own EXCEPT TABLE holders) others) AS strangers,
-      ARRAY(TABLE own) AS tables`;
+/** If a table was rewritten while the transaction waited for it, its snapshot would show the table as empty. */
+async function beginAlone(session: Session, checks: readonly string[]): Promise<QueryResult<TextRow>[]> {
+  const statements = [...checks, STORAGE_QUERY, 'SET LOCAL lock_timeout TO DEFAULT'];
+  for (;;) {
+    const results = await untilLocked(session, () => beginReading(session, statements));
+    if (results.at(-2)?.rows[0]?.changed === 'f') return results;
+    await session.script('ROLLBACK');
+  }
+}
+
+/** A server that was running when the snapshot was taken, and is not the holder's, has not lost it: it never had it. */
+async function explainAbsence(
+  session: Session,
+  { server }: SnapshotDetails,
+  otherwise: string,
+): Promise<TransferError> {
+  const [, result] = await session.script(`ROLLBACK; SELECT ${STARTED_AT} AS started_at`);
+  const startedAt = result?.rows[0]?.started_at;
+  if (!server || startedAt === server.startedAt || Number(startedAt) > Number(server.heldAt))
+    return snapshotLost(otherwise);
+  return new TransferError({
+    kind: 'snapshot_lost',
+    code: OTHER_SERVER,
+    reason:
+      'The connection leads to several servers, and the ranges cannot reach the one that has the snapshot. Give it the address of one server',
+  });
 }
 
 /**
@@ -97,8 +131,8 @@ export function requireSameTables(results: readonly QueryResult<TextRow>[]): voi
 }
 
 export function explainBlocking(error: unknown, { snapshot }: PostgresRange): unknown {
-  const isBlocked = snapshot && isTransferError(error) && error.fault.code === LOCK_NOT_AVAILABLE;
-  return isBlocked ? snapshotLost('a change to a table is waiting for its locks') : error;
+  const isBlocked = snapshot && isLockRefused(error);
+  return isBlocked ? snapshotLost('a change to a table holds its lock, or is waiting for it') : error;
 }
 
 function partitionsChanged(): TransferError {

@@ -13,9 +13,9 @@ import { plainRowDecoder } from './decode/plain-values';
 import { binaryRowDecoder } from './decode/row-decoder';
 import { withoutRowText } from './errors';
 import {
-  beginRange,
   endRange,
   explainBlocking,
+  inRange,
   type PostgresRange,
   requireSameTables,
 } from './range-transaction';
@@ -42,33 +42,29 @@ export function readRange(
     ...details,
     type: (dataset.schema[index] as Column).type,
   }));
-  return pool.use(
-    signal,
-    (session) => beginRange(session, request),
-    async (session, tables) => {
-      const parser = new CopyParser({
-        builder: builderFor(session, dataset.schema),
-        decodeRow: plain ? plainRowDecoder : binaryRowDecoder(columns),
-        batchBytes,
-        onRows,
-        consume: (batch) => {
-          signal.throwIfAborted();
-          return consume(batch);
-        },
-      });
-      const list = columns.map((column) => selectExpression(column, column.type, plain));
-      const copy = `COPY (${rangeQuery(dataset, range, list)}) TO STDOUT (FORMAT binary)`;
-      try {
-        await checkCoverage(session, request);
-        const script = [...scanSettings(request), copy, endRange(request, tables)].join('; ');
-        const results = await session.copyOut(script, parser);
-        requireSameTables(results);
-        await parser.finish(results.at(-3)?.rowCount);
-      } catch (error) {
-        throw withoutRowText(explainBlocking(error, request));
-      }
-    },
-  );
+  return inRange(pool, request, async (session, tables) => {
+    const parser = new CopyParser({
+      builder: builderFor(session, dataset.schema),
+      decodeRow: plain ? plainRowDecoder : binaryRowDecoder(columns),
+      batchBytes,
+      onRows,
+      consume: (batch) => {
+        signal.throwIfAborted();
+        return consume(batch);
+      },
+    });
+    const list = columns.map((column) => selectExpression(column, column.type, plain));
+    const copy = `COPY (${rangeQuery(dataset, range, list)}) TO STDOUT (FORMAT binary)`;
+    try {
+      await checkCoverage(session, request);
+      const script = [...scanSettings(request), copy, endRange(request, tables)].join('; ');
+      const results = await session.copyOut(script, parser);
+      requireSameTables(results);
+      await parser.finish(results.at(-3)?.rowCount);
+    } catch (error) {
+      throw withoutRowText(explainBlocking(error, request));
+    }
+  });
 }
 
 function builderFor(session: Session, schema: Schema): BatchBuilder {

@@ -16,6 +16,8 @@ export interface Repeatability {
   readonly groups: boolean;
   /** Whether nothing but a row decides if that row is in the result. */
   readonly rowAlone: boolean;
+  /** The names of the functions that it calls. */
+  readonly functions: readonly string[];
 }
 
 const ROW_BY_ROW =
@@ -77,6 +79,7 @@ export async function judgeRepeatability(
   const texts = [...authored, ...nodes.flatMap(expressionsOf)];
   const code = texts.map((text) => text.replace(/("[^"]*")|'[^']*'/g, '$1'));
 
+  const functions = calledNames(code);
   const step = steps.find((each) => !ROW_BY_ROW.test(each) && !ORDER_BLIND.test(each));
   const readsClock =
     texts.some((text) => CLOCK_LITERAL.test(text)) || code.some((text) => CLOCK_KEYWORD.test(text));
@@ -84,11 +87,12 @@ export async function judgeRepeatability(
     (step && (STEP_NAMES[step] ?? `a ${step} step`)) ??
     (readsClock
       ? 'the current time'
-      : ((await doubtfulFunction(session, code)) ??
+      : ((await doubtfulFunction(session, functions)) ??
         (await doubtfulOperator(session, code)) ??
         (await doubtfulCast(session, code))));
   return {
     unrepeatable: cause && `it uses ${cause}, so pieces read apart may not add up to the whole`,
+    functions,
     groups: steps.includes('Aggregate'),
     rowAlone:
       cause === undefined &&
@@ -108,8 +112,7 @@ function expressionsOf(node: PlanNode): string[] {
     .filter((value) => typeof value === 'string');
 }
 
-/** Goes by name, so one doubtful overload condemns them all. */
-async function doubtfulFunction(session: Session, code: readonly string[]): Promise<string | undefined> {
+function calledNames(code: readonly string[]): string[] {
   const names = new Set(
     code.flatMap((text) =>
       [...text.matchAll(CALL)].map(
@@ -117,10 +120,15 @@ async function doubtfulFunction(session: Session, code: readonly string[]): Prom
       ),
     ),
   );
-  if (names.size === 0) return undefined;
+  return [...names];
+}
+
+/** Goes by name, so one doubtful overload condemns them all. */
+async function doubtfulFunction(session: Session, names: readonly string[]): Promise<string | undefined> {
+  if (names.length === 0) return undefined;
   const found = await session.query<{ name: string; aggregate: string; built_in: string }>(
     DOUBTFUL_FUNCTIONS,
-    [[...names]],
+    [names],
   );
   const doubtful = found.find(
     ({ name, aggregate, built_in }) =>

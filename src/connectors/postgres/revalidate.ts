@@ -2,9 +2,9 @@ import type { SessionPool } from '../sql/session-pool';
 import type { Session } from './connection';
 import { withoutRowText } from './errors';
 import {
-  beginRange,
   endRange,
   explainBlocking,
+  inRange,
   type PostgresRange,
   requireSameTables,
 } from './range-transaction';
@@ -26,7 +26,7 @@ export async function isUnchanged(
   earlier: SnapshotDetails,
   rows: number,
 ): Promise<boolean> {
-  const { dataset, range, snapshot, signal } = request;
+  const { dataset, range, snapshot } = request;
   if (snapshot === undefined || !comparable(dataset.details.relation, earlier, snapshot.details))
     return false;
   const horizon = BigInt.asUintN(32, boundsOf(earlier).xmin);
@@ -34,23 +34,19 @@ export async function isUnchanged(
     'count(*) AS total',
     `count(*) FILTER (WHERE pg_catalog.age(xmin) <= pg_catalog.age('${horizon}'::xid)) AS recent`,
   ]);
-  return pool.use(
-    signal,
-    (session) => beginRange(session, request),
-    async (session, tables) => {
-      try {
-        await checkCoverage(session, request);
-        const results = await session.script(
-          [...scanSettings(request), counts, endRange(request, tables)].join('; '),
-        );
-        requireSameTables(results);
-        const { total, recent } = results.at(-3)?.rows[0] ?? {};
-        return total === String(rows) && recent === '0';
-      } catch (error) {
-        throw withoutRowText(explainBlocking(error, request));
-      }
-    },
-  );
+  return inRange(pool, request, async (session, tables) => {
+    try {
+      await checkCoverage(session, request);
+      const results = await session.script(
+        [...scanSettings(request), counts, endRange(request, tables)].join('; '),
+      );
+      requireSameTables(results);
+      const { total, recent } = results.at(-3)?.rows[0] ?? {};
+      return total === String(rows) && recent === '0';
+    } catch (error) {
+      throw withoutRowText(explainBlocking(error, request));
+    }
+  });
 }
 
 function comparable(relation: string, earlier: SnapshotDetails, later: SnapshotDetails): boolean {

@@ -3,17 +3,17 @@ import type { Source } from '../source';
 import { checkSpec } from '../sql/check-spec';
 import { sqlCursor } from '../sql/cursor';
 import { halveSql } from '../sql/plan/halve-sql';
-import { planSql } from '../sql/plan/plan-sql';
 import { listTables } from './catalog';
 import { createSessionPool, openSession } from './connection';
 import { readActivity } from './cursor';
 import type { PostgresDetails } from './dataset';
 import { describe } from './describe';
+import { plan } from './plan';
 import { openProbe } from './probe';
 import { readRange } from './reader';
 import { reprint } from './reprint';
 import { isUnchanged } from './revalidate';
-import { holdSnapshot, type SnapshotDetails } from './snapshot';
+import { connectHolder, holdSnapshot, type SnapshotDetails } from './snapshot';
 import { POSTGRES_LEXIS } from './sql';
 import { inTransaction } from './transaction';
 
@@ -27,24 +27,17 @@ export const createPostgresSource: SourceFactory = (connection, options) => {
       );
     },
 
-    async plan(dataset, signal) {
-      const probe = await openProbe(pool, dataset, signal);
-      const { by, column, reason, estimatedRows, ranges, warnings } = await planSql(
-        dataset.spec,
-        probe,
-        signal,
-      );
-      const needsSnapshot = dataset.spec.consistency !== 'per-range';
-      const consistency = needsSnapshot ? 'snapshot' : 'per-range';
-      return { by, column, reason, estimatedRows, ranges, warnings, consistency, needsSnapshot };
-    },
-
+    plan: (dataset, signal) => plan(pool, dataset, signal),
     halve: async (dataset, range, signal) =>
       halveSql(range, dataset.spec, await openProbe(pool, dataset, signal), signal),
     read: (request, consume) => readRange(pool, request, consume),
     listTables: (signal) => inTransaction(pool, signal, listTables),
     holdSnapshot: async (datasets, _, signal) =>
-      holdSnapshot(await openSession(connection, options, signal), datasets, signal),
+      holdSnapshot(
+        await connectHolder(pool, () => openSession(connection, options, signal), signal),
+        datasets,
+        signal,
+      ),
     isUnchanged: (request, earlier, rows) => isUnchanged(pool, request, earlier.details, rows),
     async withCursor(dataset, column, signal, use) {
       const probe = await openProbe(pool, dataset, signal);

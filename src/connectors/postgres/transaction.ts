@@ -2,10 +2,11 @@ import type { QueryResult } from 'pg';
 import { isTransferError } from '../../policy/transfer-error';
 import type { SessionPool } from '../sql/session-pool';
 import type { Session, TextRow } from './connection';
+import { BRIEF_LOCK_WAITS, untilLocked } from './lock-waits';
 import { LOCAL_SETTINGS } from './sql';
 
 /** Scans start at the first block, so that a query gives the same rows whoever else reads the table. */
-const READ_SETTINGS = `${LOCAL_SETTINGS}; SET LOCAL synchronize_seqscans = off; SET LOCAL jit = off`;
+const READ_SETTINGS = `${LOCAL_SETTINGS}; SET LOCAL synchronize_seqscans = off; SET LOCAL jit = off; ${BRIEF_LOCK_WAITS}`;
 
 export interface TransactionOptions {
   readonly isolation?: 'READ COMMITTED' | 'REPEATABLE READ';
@@ -31,7 +32,7 @@ export async function beginReading(
   return results.slice(results.length - statements.length);
 }
 
-/** Runs `work` in a read-only transaction of its own. */
+/** Runs `work` in a read-only transaction of its own, and again in a new one if a table is locked. */
 export function inTransaction<Result>(
   pool: SessionPool<Session>,
   signal: AbortSignal,
@@ -41,7 +42,11 @@ export function inTransaction<Result>(
     signal,
     (session) => beginReading(session),
     async (session) => {
-      const result = await work(session);
+      let tries = 0;
+      const result = await untilLocked(session, async () => {
+        if (tries++ > 0) await beginReading(session);
+        return work(session);
+      });
       await session.script('ROLLBACK');
       return result;
     },

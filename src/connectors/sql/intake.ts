@@ -2,6 +2,7 @@ import { Socket, type SocketConstructorOpts } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
+import { guardStream } from '../guard-stream';
 
 const READ_BYTES = 512 * 1024;
 /** Servers send 8 or 16 KB at a time, and waking for each costs more than decoding it. */
@@ -42,6 +43,7 @@ export class Intake {
     this.socket = new Socket({
       onread: { buffer: this.#buffer, callback: (size: number) => this.#onRead(size) },
     } as SocketConstructorOpts);
+    guardStream(this.socket);
   }
 
   /** `stream` is what the driver reads: the socket, or the TLS stream around it. The driver must be idle. */

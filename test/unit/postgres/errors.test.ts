@@ -25,6 +25,13 @@ test.each([
   ['08P01', 'no more connections allowed (max_client_conn)', 'throttled'],
   ['08P01', 'query_wait_timeout', 'throttled'],
   ['08P01', 'server conn crashed?', 'connection'],
+  ['XX000', 'Max client connections reached', 'throttled'],
+  [
+    'XX000',
+    'MaxClientsInSessionMode: max clients reached - in Session mode max clients are limited to pool_size',
+    'throttled',
+  ],
+  ['XX000', 'Unable to check out process from the pool due to timeout', 'throttled'],
 ])('%s "%s" is of the kind %s, and says so itself', (code, message, kind) => {
   expect(faultOf(code, message)).toMatchObject({ kind, code, reason: message, remedy: expect.any(String) });
 });
