@@ -5,6 +5,7 @@ import { Connection as TdsConnection, type ConnectionConfiguration } from 'tedio
 import { TransferError } from '../../policy/transfer-error';
 import { untilAborted } from '../../policy/until-aborted';
 import type { ConnectOptions } from '../connector';
+import { guardStream } from '../guard-stream';
 import { FIRST_USER_ERROR, sqlServerError } from './errors';
 import { SqlServerSession } from './session';
 import type { SqlServerAddress } from './url';
@@ -37,6 +38,16 @@ class GuardedConnection extends TdsConnection {
       if (!trustsAnyCertificate) requireCertificateFor(host, io.securePair?.cleartext);
     };
     return super.performTlsNegotiation(...given);
+  }
+
+  /** Nothing in the driver listens for a failure of its parser, which would therefore end the process. */
+  override createTokenStreamParser(
+    ...given: Parameters<TdsConnection['createTokenStreamParser']>
+  ): ReturnType<TdsConnection['createTokenStreamParser']> {
+    const tokens = super.createTokenStreamParser(...given);
+    guardStream(tokens.parser);
+    tokens.parser.on('error', this._onSocketError);
+    return tokens;
   }
 
   /** Where the server offers no TLS, the driver would send the password in the clear, whatever it was asked. */

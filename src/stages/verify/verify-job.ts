@@ -1,5 +1,6 @@
 // Compares a job's target with its source, and repairs it if asked.
 import { randomUUID } from 'node:crypto';
+import type { Plan } from '../../connectors/source';
 import type { Job, SourceSpec } from '../../job/job';
 import type { ErrorSummary } from '../../job/result';
 import { classify } from '../../policy/classify';
@@ -82,6 +83,10 @@ async function refuseUnverifiable(resources: Resources, job: Job, repair: boolea
   }
 }
 
+function withinLimit(reading: Reading, { maxConcurrency = Infinity }: Pick<Plan, 'maxConcurrency'>): Reading {
+  return { ...reading, concurrency: Math.min(reading.concurrency, maxConcurrency) };
+}
+
 async function judge(
   resources: Resources,
   job: Job,
@@ -106,7 +111,7 @@ async function judge(
     compare(
       resources,
       { rule: rules.source, feeds: ours, reading },
-      { rule: rules.target, feeds: theirs, reading: copyReading },
+      { rule: rules.target, feeds: theirs, reading: withinLimit(copyReading, plan) },
       signal,
     ),
   );
@@ -220,7 +225,15 @@ export function verifyJob(
       await withSnapshot(resources, hold, signal, (held) =>
         verdicts.step(subjects, async (subject) => {
           const reading = subject.plan.needsSnapshot ? held : { concurrency: job.concurrency };
-          verdicts.add(await (repair ? mend : judge)(resources, job, subject, reading, signal));
+          verdicts.add(
+            await (repair ? mend : judge)(
+              resources,
+              job,
+              subject,
+              withinLimit(reading, subject.plan),
+              signal,
+            ),
+          );
         }),
       );
       return verdicts.all;

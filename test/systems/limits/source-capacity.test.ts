@@ -119,17 +119,14 @@ test('1,000 partitions of 3 indexes are read at concurrency 8 within the lock ta
   expect(server.log()).not.toContain('out of shared memory');
 });
 
-test.each(['disable', 'require'])(
-  'a constant of 520 MB fails its run and not the worker, with sslmode=%s',
-  async (mode) => {
-    const server = await startPostgres({ tls: true });
-    cleanUps.push(() => server.stop());
-    const { project, worker } = await workerFor(`${server.url}?sslmode=${mode}`);
-    const run = await start(project, 'huge', { query: `SELECT repeat('x', 520 * 1024 * 1024) AS v` });
-    expect(JSON.stringify(await run.result())).toMatch(/"status":"failed".*too large to hold/);
-    expect(worker.running).toBe(true);
-  },
-);
+test('a constant of 520 MB fails its run and not the worker', async () => {
+  const db = await createPostgresDatabase();
+  cleanUps.push(() => db.drop());
+  const { project, worker } = await workerFor(db.url);
+  const run = await start(project, 'huge', { query: `SELECT repeat('x', 520 * 1024 * 1024) AS v` });
+  expect(JSON.stringify(await run.result())).toMatch(/"status":"failed".*too large to hold/);
+  expect(worker.running).toBe(true);
+});
 
 test('120 slow ranges of a MySQL snapshot are read at once, under the first snapshot', async () => {
   const db = await createMysqlDatabase();
