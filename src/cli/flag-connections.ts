@@ -7,8 +7,6 @@ import { parseConnectionUrl } from '../settings/connection-url';
 import { connectionNames } from '../settings/settings';
 import { usageError } from './reply';
 
-export { flagsNeeded, sideOf };
-
 export interface RouteFlags {
   readonly from?: string;
   readonly to?: string;

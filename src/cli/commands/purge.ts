@@ -1,6 +1,7 @@
 import { clusterOf } from '../../activities/cluster';
 import { findRun } from '../../client/runs';
 import type { Lease } from '../../connectors/target';
+import { sideOf } from '../../policy/flag-names';
 import { withConnections } from '../../settings/settings';
 import { purgeRuns } from '../../stages/purge';
 import { withResources } from '../../stages/resources';
@@ -9,7 +10,7 @@ import { sweepRepairs, type SweptRepair } from '../../stages/verify/repair-recor
 import { openStore } from '../../store/open-store';
 import type { Context } from '../context';
 import { countOf, formatTable, formatTime } from '../display/text';
-import { flagConnections, type RouteFlags, sideOf } from '../flag-connections';
+import { flagConnections, type RouteFlags } from '../flag-connections';
 import { EXIT, type Reply, say } from '../reply';
 import { unknownRun, withSession } from '../session';
 
