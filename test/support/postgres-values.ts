@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import type { PostgresDatabase } from './postgres';
+import { POSTGRES_VERSION } from './server-versions';
 
 export interface PostgresType {
   /** As DDL. Those in the schema `kinds` need `CREATE_TYPES` first. */
@@ -18,6 +19,10 @@ export const CREATE_TYPES = `
   CREATE DOMAIN kinds.price AS numeric(12,3);
   CREATE DOMAIN kinds.retail AS kinds.price;
   CREATE TYPE kinds.pair AS (n int, s text)`;
+
+/** Postgres 13 has no multiranges, no infinite `numeric`, and no scale that is negative or beyond the precision. */
+const IS_13 = POSTGRES_VERSION === '13';
+const NOT_IN_13 = /multirange|numeric\((5,-3|3,7)\)/;
 
 const oneOf = (...values: string[]) => fc.constantFrom(...values);
 const pad = (value: number | bigint, width = 2) => `${value}`.padStart(width, '0');
@@ -167,7 +172,10 @@ const NATIVE: PostgresType[] = [
 ];
 
 const AS_TEXT: PostgresType[] = Object.entries({
-  numeric: fc.oneof(decimals(60, 25), oneOf('7', '1e45', '1e-45', '1.10', 'NaN', 'Infinity')),
+  numeric: fc.oneof(
+    decimals(60, 25),
+    oneOf('7', '1e45', '1e-45', '1.10', 'NaN', ...(IS_13 ? [] : ['Infinity'])),
+  ),
   'numeric(50,10)': decimals(50, 10),
   '"char"': oneOf('a', '', '\\', '\\377'),
   'time with time zone': joined('', clock, zone),
@@ -231,7 +239,7 @@ export const POSTGRES_TYPES: PostgresType[] = [
   ...AS_TEXT,
   ...NATIVE.map((each) => arrayOf(each, true)),
   ...AS_TEXT.map((each) => arrayOf(each, false)),
-];
+].filter(({ type }) => !(IS_13 && NOT_IN_13.test(type)));
 
 /** Creates `table` with `id` and the columns `c0`, `c1`... of `types`. With `specials`, those come first. */
 export async function createRandomTable(

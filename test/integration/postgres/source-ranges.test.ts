@@ -9,6 +9,12 @@ import {
   specOf,
   type TextRows,
 } from '../../support/postgres-source';
+import { POSTGRES_VERSION } from '../../support/server-versions';
+
+/** Postgres 13 cannot scan a range of blocks, and has no infinite `numeric`. Our build of it has no ICU. */
+const IS_13 = POSTGRES_VERSION === '13';
+const byBlocks = (count?: number): PartitionSpec[] => (IS_13 ? [] : [{ by: 'blocks', count }]);
+const KEYLESS_SPLIT = IS_13 ? 'key' : 'blocks';
 
 let db: PostgresDatabase;
 let source: ReturnType<typeof sourceAt>;
@@ -36,7 +42,7 @@ describe('every row arrives once', () => {
     ['no rows', 'SELECT 1 WHERE false', []],
   ])('with %s', async (_, rows, expected) => {
     await table('k int', rows);
-    for (const partition of [byKey('k', 4), { by: 'auto' }, { by: 'blocks', count: 4 }] as PartitionSpec[]) {
+    for (const partition of [byKey('k', 4), { by: 'auto' }, ...byBlocks(4)] as PartitionSpec[]) {
       expect(firsts((await extract(source, { table: 't', partition })).rows)).toEqual(expected);
     }
   });
@@ -52,12 +58,18 @@ describe('every row arrives once', () => {
 
   test.each([
     ['bigint', ['-9223372036854775808', '0', '9007199254740992', '9007199254740993', '9223372036854775807']],
-    ['numeric', ['-Infinity', '-1e45', '0.1', '0.10000000000000000000001', '7', 'Infinity', 'NaN']],
+    [
+      'numeric',
+      ['-1e45', '0.1', '0.10000000000000000000001', '7', 'NaN', ...(IS_13 ? [] : ['-Infinity', 'Infinity'])],
+    ],
     ['float4', ['-Infinity', '-0', '1e-45', '0.1', '0.3', '3.4e38', 'Infinity', 'NaN']],
     ['float8', ['-1e308', '5e-324', '0.1', '0.30000000000000004', 'NaN']],
     ['date', ['-infinity', '0044-03-15 BC', '2024-01-01', '2024-01-02', '294270-06-01', 'infinity']],
     ['timestamptz', ['-infinity', '2024-01-01 00:00:00.000001+05', '2024-01-01', '294270-06-01', 'infinity']],
-    ['text COLLATE "und-x-icu"', ['7', 'a', 'B', 'c', 'é', 'Z', '', "o'brien", 'back\\slash']],
+    [
+      `text COLLATE "${IS_13 ? 'POSIX' : 'und-x-icu'}"`,
+      ['7', 'a', 'B', 'c', 'é', 'Z', '', "o'brien", 'back\\slash'],
+    ],
     ['char(3)', ['a', 'a b', 'b', ' ', 'zzz']],
     ['uuid', ['00000000-0000-0000-0000-000000000000', 'ffffffff-ffff-ffff-ffff-ffffffffffff']],
   ])('when split on extreme %s keys', async (type, keys) => {
@@ -104,12 +116,12 @@ describe('every row arrives once', () => {
     for (const preparation of ['SELECT', 'ANALYZE p, pm, parent']) {
       await db.query(preparation);
       for (const [spec, by] of [
-        [{ table: 'p' }, 'blocks'],
+        [{ table: 'p' }, KEYLESS_SPLIT],
         [{ table: 'p', partition: byKey('k', 4) }, 'key'],
         [{ table: 'pv' }, 'key'],
         [{ table: 'words' }, 'hash'],
-        [{ table: 'pm' }, 'blocks'],
-        [{ table: 'parent', partition: { by: 'blocks' } }, 'blocks'],
+        [{ table: 'pm' }, KEYLESS_SPLIT],
+        [{ table: 'parent', partition: byBlocks()[0] ?? byKey('id', 4) }, KEYLESS_SPLIT],
         [{ query: 'SELECT id FROM p JOIN parent USING (id) ORDER BY k; -- all of it' }, 'key'],
       ] as const) {
         const { rows, plan } = await extract(source, spec);
@@ -165,24 +177,21 @@ describe('every row arrives once', () => {
     }
   });
 
-  test.each([byKey('k', 2), byKey('s', 2), { by: 'blocks', count: 2 } as const])(
-    'after halving %j',
-    async (partition) => {
-      await table(
-        'k int PRIMARY KEY, s text NOT NULL',
-        'SELECT i, md5(i::text) FROM generate_series(1, 3000) i',
-      );
-      const dataset = await source.describe(specOf({ table: 't', partition }), undefined, NEVER);
-      const halves = [];
-      for (const range of (await source.plan(dataset, NEVER)).ranges) {
-        const cut = await source.halve(dataset, range, NEVER);
-        if ('halves' in cut) halves.push(...cut.halves.map((half) => half.spec));
-      }
-      const byRange = await readRanges(source, dataset, halves);
-      expect(byRange.map((rows) => rows.length > 0)).toEqual([true, true, true, true]);
-      expect(firsts(byRange.flat())).toEqual(numbers(1, 3000));
-    },
-  );
+  test.each([byKey('k', 2), byKey('s', 2), ...byBlocks(2)])('after halving %j', async (partition) => {
+    await table(
+      'k int PRIMARY KEY, s text NOT NULL',
+      'SELECT i, md5(i::text) FROM generate_series(1, 3000) i',
+    );
+    const dataset = await source.describe(specOf({ table: 't', partition }), undefined, NEVER);
+    const halves = [];
+    for (const range of (await source.plan(dataset, NEVER)).ranges) {
+      const cut = await source.halve(dataset, range, NEVER);
+      if ('halves' in cut) halves.push(...cut.halves.map((half) => half.spec));
+    }
+    const byRange = await readRanges(source, dataset, halves);
+    expect(byRange.map((rows) => rows.length > 0)).toEqual([true, true, true, true]);
+    expect(firsts(byRange.flat())).toEqual(numbers(1, 3000));
+  });
 });
 
 describe('a source that cannot be read repeatably', () => {
