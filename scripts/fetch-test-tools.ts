@@ -4,10 +4,10 @@ import { findTemporalBinary } from '../src/client/temporal-binary';
 import { installAzurite } from '../test/support/azurite';
 import { installCassandra } from '../test/support/cassandra';
 import { condaPrograms } from '../test/support/conda';
-import { MOTO } from '../test/support/moto';
 import { SEERDB } from '../test/support/oracle';
 import { OTHER_READERS } from '../test/support/other-readers';
 import { pythonWith, READERS } from '../test/support/python';
+import { installSeaweedfs } from '../test/support/seaweedfs';
 import {
   COMPOSE,
   MYSQL_PACKAGES,
@@ -31,7 +31,7 @@ const TOOLS: Record<string, (() => Promise<unknown>)[]> = {
   mysql: [mysql],
   'mysql-8.4': [mysql],
   'mysql-8.4-managed': [mysql],
-  objects: [() => pythonWith(MOTO), installAzurite],
+  objects: [installSeaweedfs, installAzurite],
   oracle: [() => pythonWith(SEERDB)],
   package: [COMPOSE, ...Object.values(NODE_PACKAGES)].map((packages) => () => condaPrograms(packages)),
   postgres: [postgres13, postgres18],
@@ -42,7 +42,7 @@ const TOOLS: Record<string, (() => Promise<unknown>)[]> = {
   sqlserver: [installIridium],
   temporal: [() => condaPrograms(OLDER_TEMPORAL_CLI)],
   tpch: [mysql, () => pythonWith([TPCH_GENERATOR])],
-  warehouses: [() => pythonWith(FAKESNOW), () => pythonWith(BQEMULATOR)],
+  warehouses: [installSeaweedfs, () => pythonWith(FAKESNOW), () => pythonWith(BQEMULATOR)],
 };
 
 const wanted = new Set(['core', ...process.argv.slice(2)].flatMap((name) => TOOLS[name] ?? []));

@@ -10,7 +10,7 @@ import {
   unless,
   versionOf,
 } from './local-file';
-import type { Entry, OpenFile, Store, Upload } from './store';
+import type { Entry, OpenFile, Store, Upload, UploadOptions } from './store';
 
 const ABSENT = ['ENOENT', 'ENOTDIR'];
 const REMOVALS_AT_ONCE = 32;
@@ -53,7 +53,7 @@ class LocalStore implements Store {
     return this.#write(key, content, (upload) => upload.commitIfAbsent());
   }
 
-  async upload(key: string, { durable } = { durable: true }): Promise<Upload> {
+  async upload(key: string, { durable = true }: UploadOptions = {}): Promise<Upload> {
     return LocalUpload.start(await this.#path(key), durable);
   }
 

@@ -11,6 +11,13 @@ export interface Upload extends ByteSink {
   abort(): Promise<void>;
 }
 
+export interface UploadOptions {
+  /** False spares the wait for the disk, for a file that is checked on reading and can be made again. */
+  readonly durable?: boolean;
+  /** About how large the file will be. An object store sizes its parts by it. */
+  readonly expectedBytes?: number;
+}
+
 export interface ByteSource {
   readonly size: number;
   /** Exactly `length` bytes, in a fresh buffer that starts on an 8-byte boundary, or at the start of `spare`. */
@@ -59,8 +66,7 @@ export interface Store {
   put(key: string, content: Uint8Array): Promise<void>;
   /** Writes a file unless the key is taken. Of several callers exactly one gets true. */
   putIfAbsent(key: string, content: Uint8Array): Promise<boolean>;
-  /** `durable: false` spares the wait for the disk, for a file that is checked on reading and can be made again. */
-  upload(key: string, options?: { readonly durable: boolean }): Promise<Upload>;
+  upload(key: string, options?: UploadOptions): Promise<Upload>;
   /** Undefined if there is no such file. With `whole`, a remote file is downloaded once, for reads that cover it all. */
   open(key: string, options?: { readonly whole: boolean }): Promise<OpenFile | undefined>;
 

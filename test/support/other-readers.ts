@@ -3,11 +3,7 @@ import { join } from 'node:path';
 import { READERS } from './python';
 
 /** The Python packages for opening output in all the ways that the manual gives, but for Spark's. */
-export const OTHER_READERS = [
-  ...READERS,
-  ...['polars==2.2.0', 'fastparquet==2026.11.0', 'cramjam==2.15.0', 'fsspec==2026.9.0'],
-  ...['pandas==3.1.2', 'numpy==2.4.6'],
-];
+export const OTHER_READERS = ['fastparquet==2026.11.0', 'polars==2.2.0', 'pandas==3.1.2', ...READERS];
 
 /** The Python expressions in one of the manual's tables of readers, by the text in each row's first cell. */
 export function recipesUnder(heading: string): Record<string, string> {

@@ -52,11 +52,17 @@ const NO_FILE_SYSTEM: ErrorRule = {
   safeReason: "Spark has no driver for the store's file system",
   remedy: 'Give the cluster hadoop-aws for an s3:// store, or hadoop-azure for an az:// store.',
 };
+const NO_DATA_LAKE_ENDPOINT: ErrorRule = {
+  kind: 'job',
+  safeReason:
+    "Spark reaches the store through Azure's dfs endpoint, which refuses a plain Blob account that has soft delete or blob events turned on",
+  remedy: 'Turn those off for the account, or keep the store in an account with a hierarchical namespace.',
+};
 export const STORE_UNSEEN = {
   kind: 'job',
   safeReason: 'Spark does not see the same store as this worker',
   remedy:
-    'Use an s3:// or az:// store, or a folder that every Spark node has at the same path and may write to.',
+    'Use an s3:// or az:// store, or a folder that every Spark node has at the same path and may write to. If Spark runs as another user, share the folder with its group: chmod 2770.',
 } as const satisfies ErrorRule;
 
 /** By error class, with or without its subclass. */
@@ -151,6 +157,9 @@ function ruleFor(failure: SparkFailure, errorClass: string): ErrorRule {
   const { message, grpcStatus, exception = '' } = failure;
   const state = failure.sqlState ?? (errorClass && /SQLSTATE: (\w{5})/.exec(message)?.[1]) ?? '';
   if (grpcStatus === status.UNAVAILABLE && /certificate/i.test(message)) return BAD_CERTIFICATE;
+  // Spark may report this under any class that says where it happened.
+  if (/does not support BlobStorageEvents or SoftDelete|EndpointUnsupportedAccountFeatures/.test(message))
+    return NO_DATA_LAKE_ENDPOINT;
   const rule =
     CLASSES[errorClass] ??
     CLASSES[errorClass.replace(/\..*/, '')] ??

@@ -3,19 +3,16 @@ import type { Evidence } from '../evidence';
 export const LOCAL_EVIDENCE: Evidence = {
   system: 'Local files',
   level: 'real server',
-  against: 'Linux file systems, with pyarrow and DuckDB as the other readers and writers',
+  against:
+    'Linux file systems, with pyarrow, DuckDB, polars, fastparquet and Spark as the other readers and writers',
   unverified: ['network file systems', 'macOS and Windows'],
 };
 
 export const S3_EVIDENCE: Evidence = {
   system: 'S3',
   level: 'emulator',
-  against: 'moto 5.2',
-  unverified: [
-    'signatures and permissions',
-    "AWS's own sources of credentials",
-    'conditional writes that race',
-  ],
+  against: 'SeaweedFS 4.18, which checks signatures, permissions and conditional writes',
+  unverified: ['Amazon S3 itself', "IAM policies and AWS's own sources of credentials"],
 };
 
 export const AZURE_EVIDENCE: Evidence = {

@@ -18,10 +18,12 @@ export async function writeParts(
   unit: LoadUnit,
   { format, fileSize }: { readonly format: FileFormat; readonly fileSize: number },
 ): Promise<Part[]> {
+  const total = unit.files.reduce((sum, file) => sum + file.bytes, 0);
+  const partCount = Math.max(1, Math.round(total / fileSize));
   const parts: Part[] = [];
   const start = async (): Promise<OpenPart> => {
     const key = area.partKey(unit.id, parts.length);
-    const upload = await area.folder.upload(key);
+    const upload = await area.folder.upload(key, { expectedBytes: total / partCount });
     const written = { rows: 0, bytes: 0 };
     const joiner = createFileJoiner(format, schema, {
       write: (chunks) => {
@@ -37,8 +39,6 @@ export async function writeParts(
     parts.push({ key, ...written });
   };
 
-  const total = unit.files.reduce((sum, file) => sum + file.bytes, 0);
-  const partCount = Math.max(1, Math.round(total / fileSize));
   let part = await start();
   let passed = 0;
   let rows = 0;

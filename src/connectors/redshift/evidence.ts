@@ -3,7 +3,7 @@ import type { Evidence } from '../evidence';
 export const EVIDENCE: Evidence = {
   system: 'Redshift',
   level: 'neither',
-  against: 'Postgres 15, which speaks its protocol, and moto 5.2 for S3',
+  against: 'Postgres 15, which speaks its protocol, and SeaweedFS 4.18 for S3',
   unverified: [
     'every statement on Redshift itself',
     'COPY from S3 (only its Parquet files are checked)',

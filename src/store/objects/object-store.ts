@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { keySteps } from '../keys';
-import type { Entry, ObjectFeatures, OpenFile, Store, Upload } from '../store';
+import type { Entry, ObjectFeatures, OpenFile, Store, Upload, UploadOptions } from '../store';
 import type { BucketAddress, ListRequest, Page } from './bucket';
 import { BucketClient } from './bucket-client';
 import { downloadObject, getObject, openObject } from './object-file';
@@ -44,8 +44,8 @@ class ObjectStore implements Store {
     return this.#putIf(key, content, null);
   }
 
-  upload(key: string): Promise<Upload> {
-    return Promise.resolve().then(() => new ObjectUpload(this.client, this.#key(key)));
+  upload(key: string, { expectedBytes }: UploadOptions = {}): Promise<Upload> {
+    return Promise.resolve().then(() => new ObjectUpload(this.client, this.#key(key), expectedBytes));
   }
 
   async open(key: string, { whole } = { whole: false }): Promise<OpenFile | undefined> {

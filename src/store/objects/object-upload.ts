@@ -4,8 +4,20 @@ import { type Multipart, serverSide } from './bucket';
 import type { BucketClient } from './bucket-client';
 
 export const PART_BYTES = 8 * 2 ** 20;
-/** S3 takes 10,000 parts, so their size doubles after each such number. */
-const PARTS_OF_A_SIZE = 1000;
+/** Of the 10,000 parts that S3 takes, this many have one size. */
+const EQUAL_PARTS = 9000;
+/** After those, the size doubles each time this many have been sent. */
+const PARTS_OF_A_LARGER_SIZE = 125;
+/** A file may come out larger than was expected. */
+const MARGIN = 1.25;
+
+/** R2 demands that all parts but the last have one size, so they grow only when a file is about to run out of parts. */
+export function partBytes(index: number, expectedBytes = 0): number {
+  const size = PART_BYTES * Math.max(1, Math.ceil((expectedBytes * MARGIN) / EQUAL_PARTS / PART_BYTES));
+  return index < EQUAL_PARTS
+    ? size
+    : size * 2 ** (1 + Math.floor((index - EQUAL_PARTS) / PARTS_OF_A_LARGER_SIZE));
+}
 
 /** Fills one part while the one before it is on its way. A file of a single part takes a single request. */
 export class ObjectUpload implements Upload {
@@ -20,13 +32,14 @@ export class ObjectUpload implements Upload {
   constructor(
     private readonly client: BucketClient,
     private readonly key: string,
+    private readonly expectedBytes?: number,
   ) {}
 
   async write(chunks: readonly Uint8Array[]): Promise<void> {
     for (const chunk of chunks) {
       for (let taken = 0; taken < chunk.byteLength;) {
         if (this.#filled === this.#part?.length) await this.#sendPart();
-        this.#part ??= Buffer.allocUnsafeSlow(PART_BYTES * 2 ** Math.floor(this.#parts / PARTS_OF_A_SIZE));
+        this.#part ??= Buffer.allocUnsafeSlow(partBytes(this.#parts, this.expectedBytes));
         const piece = chunk.subarray(taken, taken + this.#part.length - this.#filled);
         this.#part.set(piece, this.#filled);
         this.#filled += piece.byteLength;

@@ -14,6 +14,7 @@ import {
   versionOf,
 } from '../objects/bucket';
 import type { Entry } from '../store';
+import { sendContentMd5 } from './content-md5';
 import { statusOf } from './errors';
 import type { S3Url } from './url';
 
@@ -34,7 +35,7 @@ export async function connectS3(url: S3Url, copyBytes = COPY_BYTES): Promise<Buc
     forcePathStyle: url.pathStyle ?? [endpoint, env.AWS_ENDPOINT_URL_S3, env.AWS_ENDPOINT_URL].some(Boolean),
     followRegionRedirects: true,
     maxAttempts: 1,
-    // The signature covers each body's SHA-256 already, and many compatible services refuse the newer checksums.
+    // Many compatible services refuse the newer checksums, so writes carry Content-MD5 instead.
     requestChecksumCalculation: 'WHEN_REQUIRED',
     responseChecksumValidation: 'WHEN_REQUIRED',
     expectContinueHeader: false,
@@ -85,7 +86,9 @@ class S3Bucket implements Bucket {
     private readonly s3: S3,
     private readonly name: string,
     private readonly copyBytes: number,
-  ) {}
+  ) {
+    sendContentMd5(s3, name);
+  }
 
   async head(key: string, { signal }: Call): Promise<ObjectFacts | undefined> {
     const answer = await ifMet(this.s3.headObject(this.#at(key), { abortSignal: signal }));

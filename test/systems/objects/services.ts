@@ -1,12 +1,12 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { S3 } from '@aws-sdk/client-s3';
 import { startAzurite } from '../../support/azurite';
-import { startMoto } from '../../support/moto';
+import { WRITER_KEY, startSeaweedfs } from '../../support/seaweedfs';
 import { tempFolder } from '../../support/temp-folder';
+import { startRequestLog } from './request-log';
 
-/** An emulator, and a view of its buckets that does not go through our store. `url` is a bucket's. */
+/** A server or an emulator, and a view of its buckets that does not go through our store. `url` is a bucket's. */
 export interface Service {
   endpoint: string;
   env: Record<string, string>;
@@ -25,22 +25,29 @@ export interface Service {
 const nameOf = (url: string) => new URL(url).host;
 const requestsIn = (log: string) => log.match(/(GET|HEAD|PUT|POST|DELETE) \/\S*/g) ?? [];
 
-export async function startS3(): Promise<Service> {
-  const moto = await startMoto();
-  Object.assign(process.env, moto.env, { AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true' });
-  const s3 = new S3({ endpoint: moto.endpoint, forcePathStyle: true });
+export async function startS3() {
+  const server = await startSeaweedfs();
+  const s3 = server.client;
+  const log = await startRequestLog(server.endpoint);
+  const { endpoint } = log;
+  const env = { ...server.env, AWS_ENDPOINT_URL: endpoint, AWS_ENDPOINT_URL_S3: endpoint };
+  Object.assign(process.env, env);
   return {
-    ...moto,
-    secret: 'dummy-secret-key',
+    endpoint,
+    env,
+    client: s3,
+    logged: log.requests,
+    bucket: server.bucket,
+    secret: WRITER_KEY.secretKey,
     keys: async (url) =>
       (await s3.listObjectsV2({ Bucket: nameOf(url) })).Contents?.map(({ Key }) => `${Key}`) ?? [],
     get: async (url, Key) => buffer((await s3.getObject({ Bucket: nameOf(url), Key })).Body as any),
     put: (url, Key, Body) => s3.putObject({ Bucket: nameOf(url), Key, Body, ContentLength: Body.length }),
     unfinished: async (url) =>
       (await s3.listMultipartUploads({ Bucket: nameOf(url) })).Uploads?.map(({ Key }) => `${Key}`) ?? [],
-    requests: () => requestsIn(moto.log()),
-    stop: () => moto.stop().then(() => s3.destroy()),
-  };
+    requests: () => log.requests.map(({ line }) => line),
+    stop: () => server.stop().then(log.close),
+  } satisfies Service & Record<string, unknown>;
 }
 
 export async function startAzure() {

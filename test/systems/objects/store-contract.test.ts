@@ -12,6 +12,7 @@ import { s3Address } from '../../../src/store/s3/address';
 import { connectS3 } from '../../../src/store/s3/bucket';
 import { parseS3Url } from '../../../src/store/s3/url';
 import type { Store } from '../../../src/store/store';
+import { WRITER_KEY, READ_ONLY_KEY } from '../../support/seaweedfs';
 import { startTcpProxy } from '../../support/tcp-proxy';
 import { tempFolder } from '../../support/temp-folder';
 import { waitFor } from '../../support/wait-for';
@@ -24,7 +25,7 @@ const text = async (store: Store, key: string) => Buffer.from((await store.get(k
 const keys = async (store: Store, folder = '') => (await store.list(folder)).map(({ key }) => key);
 const faultOf = (work: Promise<unknown>) => work.then(() => undefined, classify);
 
-let s3: Service;
+let s3: Awaited<ReturnType<typeof startS3>>;
 let azure: Awaited<ReturnType<typeof startAzure>>;
 const toClose: { close(): unknown }[] = [];
 const open = (url: string) => toClose[toClose.push(openStore(url)) - 1] as Store;
@@ -172,7 +173,7 @@ async function meddler(
 }
 
 describe.each([
-  ['S3', () => s3, 'NoSuchBucket', 'SlowDown', 'AccessDenied'],
+  ['S3', () => s3 as Service, 'NoSuchBucket', 'SlowDown', 'AccessDenied'],
   ['Azure', () => azure as Service, 'ContainerNotFound', 'ServerBusy', 'AuthorizationPermissionMismatch'],
 ])('%s', (_, service, noBucket, busy, denied) => {
   let url: string;
@@ -277,9 +278,13 @@ describe.each([
 
   test('classifies a missing bucket, throttling and a refusal, and repeats only what may pass', async () => {
     const missing = open(`${url}-missing`);
+    // SeaweedFS takes a write to a missing bucket as a request to create it, so Amazon's answer is put in its place.
+    const asAmazon = await meddler(service(), (method) =>
+      method === 'PUT' && service() === s3 ? [404, noBucket] : undefined,
+    );
     for (const call of [
       () => missing.get('a'),
-      () => missing.putIfAbsent('a', bytes('')),
+      () => open(`${url}-missing?endpoint=${asAmazon}`).putIfAbsent('a', bytes('')),
       () => missing.list(''),
     ])
       expect(await faultOf(call())).toMatchObject({ kind: 'job', code: noBucket });
@@ -306,6 +311,60 @@ test('S3 moves an object too large for one copy in parts, and an aborted upload 
   expect(s3.requests().filter((line) => line.includes('/to?partNumber'))).toHaveLength(3);
   expect([await s3.keys(url), await s3.unfinished(url)]).toEqual([['to'], []]);
   expect(hash(await s3.get(url, 'to'))).toBe(hash(LARGE));
+});
+
+test('S3 refuses a wrong secret, an unknown key and writes with a read-only key, and no secret is shown', async () => {
+  const url = await s3.bucket();
+  const withKey = ({ accessKey, secretKey }: typeof WRITER_KEY) =>
+    open(url.replace('//', `//${accessKey}:${secretKey}@`));
+  for (const key of ['a/1', 'a/2']) await withKey(WRITER_KEY).put(key, bytes('kept'));
+  const reader = withKey(READ_ONLY_KEY);
+  expect([await keys(reader), await text(reader, 'a/1')]).toEqual([['a/1', 'a/2'], 'kept']);
+
+  for (const [work, code, remedy] of [
+    [
+      () => withKey({ ...WRITER_KEY, secretKey: 'dummy-wrong' }).list(''),
+      'SignatureDoesNotMatch',
+      'credentials',
+    ],
+    [() => withKey({ ...WRITER_KEY, accessKey: 'nobody' }).get('a/1'), 'InvalidAccessKeyId', 'credentials'],
+    [() => reader.put('a/1', bytes('new')), 'AccessDenied', 'permissions'],
+    [() => reader.putIfAbsent('b', bytes('new')), 'AccessDenied', 'permissions'],
+    [() => uploadOf(reader, 'b', LARGE), 'AccessDenied', 'permissions'],
+    [() => reader.removeFolder('a'), 'AccessDenied', 'permissions'],
+  ] as const) {
+    const fault = await faultOf(work());
+    expect(fault).toMatchObject({ kind: 'access', code, remedy: expect.stringContaining(remedy) });
+    expect(JSON.stringify(fault)).not.toMatch(/dummy-(wrong|secret|reader-secret)/);
+  }
+  expect([await s3.keys(url), await text(reader, 'a/1')]).toEqual([['a/1', 'a/2'], 'kept']);
+});
+
+test('S3 gets Content-MD5 and no newer checksum with writes and batch deletes, in a bucket with Object Lock', async () => {
+  const url = await s3.bucket({ ObjectLockEnabledForBucket: true });
+  await s3.client.putObjectLockConfiguration({
+    Bucket: new URL(url).host,
+    ObjectLockConfiguration: {
+      ObjectLockEnabled: 'Enabled',
+      Rule: { DefaultRetention: { Mode: 'GOVERNANCE', Days: 1 } },
+    },
+  });
+  const store = open(url);
+  const before = s3.logged.length;
+  await store.put('a/empty', bytes(''));
+  await (await uploadOf(store, 'a/large', LARGE)).commit();
+  expect(hash(await s3.get(url, 'a/large'))).toBe(hash(LARGE));
+  await store.removeFolder('a');
+  expect(await s3.keys(url)).toEqual([]);
+
+  const sent = s3.logged.slice(before).filter(({ line }) => /^PUT|^POST.*\?delete/.test(line));
+  expect(
+    sent.map(({ headers }) => Buffer.from(`${headers['content-md5']}`, 'base64').toString('hex')),
+  ).toEqual([
+    ...[bytes(''), LARGE.subarray(0, PART_BYTES), LARGE.subarray(PART_BYTES)].map(hash),
+    expect.stringMatching(/^[0-9a-f]{32}$/),
+  ]);
+  expect(sent.flatMap(({ headers }) => Object.keys(headers)).join()).not.toContain('checksum');
 });
 
 test('Azure takes a key or a SAS from the URL, and shows neither when they are refused', async () => {

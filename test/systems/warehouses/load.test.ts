@@ -5,7 +5,7 @@ import { parseRedshiftUrl } from '../../../src/connectors/redshift/url';
 import type { Target } from '../../../src/connectors/target';
 import { openStore } from '../../../src/store/open-store';
 import { batchOf, type Row } from '../../support/batches';
-import { startMoto } from '../../support/moto';
+import { startSeaweedfs } from '../../support/seaweedfs';
 import { runPython } from '../../support/python';
 import { startStatementTrap, type StatementTrap, type Trap } from '../../support/statement-trap';
 import {
@@ -237,9 +237,9 @@ describe('the fit', () => {
 });
 
 test("Redshift's COPY is given a Parquet file in S3 with plain encodings, which is removed afterwards", async () => {
-  const moto = await startMoto();
-  Object.assign(process.env, moto.env);
-  const [bucket, role] = [await moto.bucket(), 'arn:aws:iam::123456789012:role/loader'];
+  const s3 = await startSeaweedfs();
+  Object.assign(process.env, s3.env);
+  const [bucket, role] = [await s3.bucket(), 'arn:aws:iam::123456789012:role/loader'];
   const { staging } = parseRedshiftUrl(
     connectionAt(`${db.database.url}?staging=${bucket}/in&iam_role=${role}`),
   );
@@ -274,6 +274,6 @@ print(json.dumps([file.read().to_pydict()['id'], sorted({e for at in (0, 1) for 
     expect(await store.list('')).toEqual([]);
   } finally {
     await store.close();
-    await moto.stop();
+    await s3.stop();
   }
 });

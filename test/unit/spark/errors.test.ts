@@ -27,3 +27,15 @@ test.each<[SparkFailure, string, string]>([
   expect(fault).toMatchObject({ kind, code, detail: expect.stringContaining('private') });
   expect(fault.reason).not.toContain('private');
 });
+
+test.each(['', '[FAILED_READ_FILE.NO_HINT] SQLSTATE: KD001 '])(
+  "Azure's 409 for an account with soft delete is explained: %s",
+  (start) => {
+    const message = `${start}Operation failed: "This endpoint does not support BlobStorageEvents or SoftDelete.", 409, HEAD`;
+    expect(sparkError(internal(message)).fault).toMatchObject({
+      kind: 'job',
+      reason: expect.stringContaining('soft delete'),
+      remedy: expect.stringContaining('hierarchical namespace'),
+    });
+  },
+);

@@ -20,7 +20,7 @@ export async function withParquetFile(
   const folder = await mkdtemp(join(tmpdir(), 'longhaul-load-'));
   try {
     const path = join(folder, `${shipment.name}.parquet`);
-    const file = await open(path, 'wx');
+    const file = await open(path, 'wx', 0o600);
     try {
       await writeParquet(shipment, { write: (chunks) => file.appendFile(Buffer.concat(chunks)) });
     } finally {
