@@ -114,9 +114,9 @@ export async function tablesOf(
   );
 }
 
-function validate(input: unknown): Job {
+function validate(input: unknown, time: number): Job {
   try {
-    return parseJob(input);
+    return resolveRunTime(parseJob(input), time);
   } catch (error) {
     throw isJobError(error)
       ? new TransferError({ kind: 'job', code: 'BAD_JOB', reason: error.message })
@@ -139,7 +139,7 @@ export async function openRun(
   caller: Caller,
 ): Promise<OpenedRun> {
   const { token, taskQueue, schedule, time = Date.now() } = input;
-  const job = resolveRunTime(validate(input.job), time);
+  const job = validate(input.job, time);
   await checkConnections(resources, job);
   await sweepRepairsBefore(resources, job);
 

@@ -165,8 +165,12 @@ describe('copies from a real source', () => {
     mysql.rows(
       `SELECT ${columns.map((_, at) => `c${at}, HEX(c${at}), CAST(c${at} AS BINARY)`).join(', ')} FROM ${table} ORDER BY id`,
     );
+  // MySQL 8 repeats the table's own collation for a column that was made with it by name.
   const mysqlDdl = async (table: string) =>
-    (await mysql.rows(`SHOW CREATE TABLE ${table}`))[0]![1].replace(/^.*|\) ENGINE.*/g, '');
+    (await mysql.rows(`SHOW CREATE TABLE ${table}`))[0]![1].replace(
+      /^.*|\) ENGINE.*| CHARACTER SET utf8mb4 COLLATE utf8mb4_0900_ai_ci/g,
+      '',
+    );
 
   test('Postgres to Postgres keeps every type and value, in a new table and an existing one', async () => {
     const table = await tableOf(postgres, POSTGRES_COLUMNS);
