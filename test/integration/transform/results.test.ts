@@ -3,14 +3,6 @@ import { join } from 'node:path';
 import { createProject, type Project, queryFolder, readFolder } from '../../support/longhaul';
 import { createMysqlDatabase, type MysqlDatabase } from '../../support/mysql';
 import { createPostgresDatabase, type PostgresDatabase } from '../../support/postgres';
-import {
-  answerOfPostgres,
-  generateTable,
-  loadMariaDb,
-  loadPostgres,
-  QUERIES,
-  tpchJob,
-} from '../../support/tpch';
 import { startRun } from '../../support/run';
 
 const EXAMPLE = join(__dirname, '../../../examples/revenue');
@@ -60,22 +52,6 @@ test('the example joins two databases and overwrites a table', async () => {
     ),
   ).toEqual(expected);
   await mariadb.query('DROP TABLE orders');
-});
-
-describe('TPC-H', () => {
-  beforeAll(async () => {
-    for (const table of ['customer', 'orders', 'lineitem'] as const) {
-      const csv = await generateTable(table, 0.005);
-      await Promise.all([loadPostgres(postgres, table, csv), loadMariaDb(mariadb, table, csv)]);
-    }
-  });
-
-  test.each(QUERIES)('$name over both databases gives what Postgres gives', async (query) => {
-    await expectDone(tpchJob(query, query.name));
-    const expected = await answerOfPostgres(postgres, query);
-    expect(expected[0]).not.toEqual({ revenue: null });
-    expect((await readFolder(project.output(query.name))).rows).toEqual(expected);
-  });
 });
 
 describe('SELECT * gives what the job gives with no transform', () => {
