@@ -1,5 +1,5 @@
 import type { Column, Schema } from '../columnar/schema';
-import type { TransformSpec } from '../job/job';
+import type { SourceSpec, TransformSpec } from '../job/job';
 import type { Connection } from '../settings/connection';
 import type { Store } from '../store/store';
 
@@ -7,6 +7,19 @@ import type { Store } from '../store/store';
 export interface Input {
   readonly name: string;
   readonly schema: Schema;
+  /** The columns that the source's `types` makes text. */
+  readonly askedText?: readonly string[];
+}
+
+export function inputOf(
+  name: string,
+  { schema, spec }: { readonly schema: Schema; readonly spec: SourceSpec },
+): Input {
+  return {
+    name,
+    schema,
+    askedText: Object.keys(spec.types).filter((column) => spec.types[column] === 'text'),
+  };
 }
 
 export interface StagedTable extends Input {
@@ -30,6 +43,8 @@ export interface Computation {
   readonly signal: AbortSignal;
   /** The worker's log, for the engine's decisions. */
   readonly log?: EngineLog;
+  /** Told each warning for the run's result. */
+  readonly warn?: (warning: string) => void;
 }
 
 export type EngineLog = Record<'info' | 'warn', (message: string, fields: Record<string, unknown>) => void>;

@@ -3,6 +3,7 @@ import { access, constants, stat } from 'node:fs/promises';
 import { dirname, isAbsolute, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { randomUUID } from 'node:crypto';
+import { type Input, inputOf } from '../compute/engine';
 import type { Dataset } from '../connectors/source';
 import type { Job, TargetSpec } from '../job/job';
 import { classify } from '../policy/classify';
@@ -119,7 +120,7 @@ async function checkTables(
 ): Promise<void> {
   await checkConnections(resources, job);
   const tables = await tablesOf(resources, job, 'doctor', signal);
-  const inputs: { name: string; schema: Dataset['schema'] }[] = [];
+  const inputs: Input[] = [];
   for (const table of tables) {
     let dataset: Dataset | undefined;
     const remedy = "Check the name, and grant the connection's user the right to read it.";
@@ -132,7 +133,7 @@ async function checkTables(
       }),
     );
     if (dataset && !job.transform) findings.push(await checkTarget(resources, job, table.target, dataset));
-    if (dataset) inputs.push({ name: table.title, schema: dataset.schema });
+    if (dataset) inputs.push(inputOf(table.title, dataset));
   }
   if (!job.transform || inputs.length < tables.length) return;
   const engine = await resources.engine(job, job.transform);

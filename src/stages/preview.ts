@@ -1,3 +1,4 @@
+import { inputOf } from '../compute/engine';
 import type { Dataset, Plan } from '../connectors/source';
 import type { Job } from '../job/job';
 import { patternSource } from '../policy/route';
@@ -28,7 +29,7 @@ export function previewPlan(job: Job, settings: Settings, signal: AbortSignal): 
       const plan = await source.plan(dataset, signal);
       previews.push({ name: names[index] ?? table.title, dataset, plan });
     }
-    const inputs = previews.map(({ name, dataset }) => ({ name, schema: dataset.schema }));
+    const inputs = previews.map(({ name, dataset }) => inputOf(name, dataset));
     if (job.transform)
       await (await resources.engine(job, job.transform)).check(job.transform.sql, inputs, signal);
     return previews;

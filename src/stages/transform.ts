@@ -6,7 +6,7 @@
  */
 import { randomUUID } from 'node:crypto';
 import { type Schema, typeName } from '../columnar/schema';
-import type { StagedTable } from '../compute/engine';
+import { inputOf, type StagedTable } from '../compute/engine';
 import { engineInputKey } from '../connectors/files/engine-input';
 import type { FileDetails } from '../connectors/files/source';
 import { DEFAULT_FILE_SIZE } from '../job/defaults';
@@ -73,7 +73,7 @@ export async function checkTransform(
   await result.records.dataset.settle(async () => {
     const { sql } = await run.transform(order.execution).require();
     const tables = await Promise.all(
-      inputs.map(async (input) => ({ name: input.spec.title, schema: (await input.dataset()).schema })),
+      inputs.map(async (input) => inputOf(input.spec.title, await input.dataset())),
     );
     const schema = await (await result.engine()).check(sql, tables, signal);
     return { spec: result.spec.source, title: result.spec.title, schema, primaryKey: [], details: null };
@@ -102,7 +102,7 @@ async function stagedTable(input: TableContext, { load, rows }: LoadedInput): Pr
   const files = (await input.records.unitIds(load).require()).ids.map((id) => engineInputKey(folder, id));
   const sizes = new Map((await store.list(folder)).map(({ key, size }) => [key, size]));
   const bytes = files.reduce((sum, key) => sum + (sizes.get(key) ?? 0), 0);
-  return { name: input.spec.title, schema: (await input.dataset()).schema, folder, files, rows, bytes };
+  return { ...inputOf(input.spec.title, await input.dataset()), folder, files, rows, bytes };
 }
 
 export async function runTransform(
@@ -122,15 +122,28 @@ export async function runTransform(
       contexts.map((input, index) => stagedTable(input, order.inputs[index] as LoadedInput)),
     );
     const output = `${records.staging}/result/${randomUUID()}`;
+    const warnings: string[] = [];
+    const warn = (warning: string): void => void warnings.push(warning);
     try {
       await (
         await result.engine(limits)
-      ).run({ sql, inputs, schema, output, fileSize: job.target.fileSize ?? DEFAULT_FILE_SIZE, signal, log });
+      ).run({
+        sql,
+        inputs,
+        schema,
+        output,
+        fileSize: job.target.fileSize ?? DEFAULT_FILE_SIZE,
+        signal,
+        log,
+        warn,
+      });
       const files = await (
         await result.source()
       ).describe({ ...result.spec.source, path: output }, undefined, signal);
       refuseOtherSchema(schema, files.schema);
-      return { ...files, schema };
+      // The plan of the result's files passes these warnings on to the run.
+      const details = files.details as FileDetails;
+      return { ...files, schema, details: { ...details, warnings: [...details.warnings, ...warnings] } };
     } catch (error) {
       await resources.store.removeFolder(output).catch(() => undefined);
       throw error;

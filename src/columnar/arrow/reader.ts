@@ -1,8 +1,10 @@
+import { Type } from 'apache-arrow/fb/type';
 import { TransferError } from '../../policy/transfer-error';
 import type { ByteSource } from '../../store/store';
 import type { Batch, Vector } from '../batch';
 import { loadCodec } from '../codecs';
 import { ColumnBuilder } from '../column-builder';
+import { numberOrigin } from '../carried-text';
 import { damagedFile, parsing } from '../damage';
 import type { Column, Schema } from '../schema';
 import { copyValue } from '../take';
@@ -95,7 +97,8 @@ function fieldNamed(fields: readonly ArrowField[], name: string): ArrowField {
 function select(field: ArrowField, dictionaries: Map<bigint, Decoder>): Selected {
   const { name, table } = field;
   const decoder = fieldDecoder(field, { column: name, dictionaries });
-  const origin = originOf(field);
+  const isNumberText = table.typeType() === Type.Decimal && decoder.type.kind === 'text';
+  const origin = originOf(field) ?? (isNumberText ? numberOrigin('arrow') : undefined);
   return {
     field,
     decoder,

@@ -3,6 +3,7 @@ import { parquetMetadata, parquetSchema } from 'hyparquet/src/metadata.js';
 import type { ByteSource } from '../../store/store';
 import type { BatchConsumer } from '../batch';
 import { BatchBuilder } from '../builder';
+import { numberOrigin } from '../carried-text';
 import { damagedFile, parsing } from '../damage';
 import { closingChunks, readFooter } from '../file-footer';
 import { type Column, type Schema, typeName } from '../schema';
@@ -147,7 +148,9 @@ export class ParquetFile {
           return { column: { ...own, type: restored.type, nullable }, field: restored };
         }
         const field = columnField(node, this.hints[index], context);
-        return { column: { name, type: field.type, nullable }, field };
+        const isDecimal = (node.element.logical_type?.type ?? node.element.converted_type) === 'DECIMAL';
+        const origin = isDecimal && field.type.kind === 'text' ? numberOrigin('parquet') : undefined;
+        return { column: { name, type: field.type, nullable, ...(origin && { origin }) }, field };
       });
     });
   }

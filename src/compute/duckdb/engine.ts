@@ -11,6 +11,7 @@ import { STAGE_AGAIN } from './errors';
 import { hasAmbiguousFields } from './inputs';
 import { MemoryBudget } from './memory-budget';
 import { queryInProcess } from './process';
+import type { QueryResult } from './query';
 import type { Limits } from './session';
 import { withTempFolder } from './temp-folder';
 
@@ -37,7 +38,8 @@ export const createDuckdbEngine: EngineFactory = ({ spec, store }) => {
   const limits = { memoryLimit, threads: spec.threads ?? Math.min(availableParallelism(), affordable) };
   return {
     needsText: ({ type }) => hasAmbiguousFields(type),
-    check: (sql, tables, signal) => classified(queryInProcess({ sql, tables, ...limits }, signal), signal),
+    check: async (sql, tables, signal) =>
+      (await classified(queryInProcess({ sql, tables, ...limits }, signal), signal)).schema,
     run: (computation) =>
       classified(
         budget.lend(memoryLimit, computation.signal, () =>
@@ -56,7 +58,7 @@ function classified<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
 }
 
 async function compute(store: Store, computation: Computation, limits: Limits, temp: string): Promise<void> {
-  const { sql, inputs, output, signal, log } = computation;
+  const { sql, inputs, output, signal, log, warn } = computation;
   // DuckDB is given keys, relative to its folder, because it would read a `*` or `[` in the root as a pattern.
   const local = isAbsolute(store.location) ? store : openLocalStore(join(temp, 'store'));
   if (local !== store) {
@@ -64,23 +66,30 @@ async function compute(store: Store, computation: Computation, limits: Limits, t
   }
   const path = `${output}/result.parquet`;
   await mkdir(join(local.location, output), { recursive: true });
-  const tables = inputs.map(({ name, schema, files, rows }) => ({ name, schema, paths: files, rows }));
+  const tables = inputs.map(({ name, schema, askedText, files, rows }) => ({
+    name,
+    schema,
+    askedText,
+    paths: files,
+    rows,
+  }));
   const spillFolder = join(temp, 'spill');
-  const query = (within: Limits, groupRows: number): Promise<unknown> =>
+  const query = (within: Limits, groupRows: number): Promise<QueryResult> =>
     queryInProcess(
       { sql, tables, ...within, output: { path, groupRows, spillFolder } },
       signal,
       local.location,
     );
-  await query(limits, rowsInGroup(inputs, limits)).catch(async (error: unknown) => {
+  const { warnings } = await query(limits, rowsInGroup(inputs, limits)).catch(async (error: unknown) => {
     if (!isTransferError(error) || error.fault.code !== 'OUT_OF_MEMORY') throw error;
     // How wide the result's rows are shows only now, and each thread holds many of them that it cannot spill.
     log?.warn('The transform ran out of memory, and starts again on one thread with smaller buffers', {
       ...limits,
     });
     await rm(spillFolder, { recursive: true, force: true });
-    await query({ ...limits, threads: 1, frugal: true }, GROUP_ROWS.min);
+    return query({ ...limits, threads: 1, frugal: true }, GROUP_ROWS.min);
   });
+  for (const warning of warnings) warn?.(warning);
   if (local !== store) return copyFile(path, local, store, signal);
   // The file is about to be recorded as the result, and has no checksum.
   const file = await open(join(local.location, path), 'r+');

@@ -15,7 +15,7 @@ process.once('message', (query: Query) => {
   });
   const answer = (message: Answer): void => void process.send?.(message);
   runQuery(query).then(
-    (schema) => answer({ schema }),
+    (result) => answer(result),
     (error: unknown) => answer({ fault: classify(error) }),
   );
 });

@@ -4,14 +4,17 @@
  */
 import { fork } from 'node:child_process';
 import { join } from 'node:path';
-import type { Schema } from '../../columnar/schema';
 import { type Fault, TransferError } from '../../policy/transfer-error';
-import type { Query } from './query';
+import type { Query, QueryResult } from './query';
 
-export type Answer = { readonly schema: Schema } | { readonly fault: Fault };
+export type Answer = QueryResult | { readonly fault: Fault };
 
 /** Settles once the process has ended, so that nothing writes any more. Paths may be relative to `folder`. */
-export async function queryInProcess(query: Query, signal: AbortSignal, folder?: string): Promise<Schema> {
+export async function queryInProcess(
+  query: Query,
+  signal: AbortSignal,
+  folder?: string,
+): Promise<QueryResult> {
   signal.throwIfAborted();
   // From the package's root, so that it is the built file when tests run the sources.
   const child = fork(join(__dirname, '../../../dist/compute/duckdb/process-main.js'), {
@@ -36,7 +39,7 @@ export async function queryInProcess(query: Query, signal: AbortSignal, folder?:
   }).finally(() => signal.removeEventListener('abort', stop));
 
   signal.throwIfAborted();
-  if (answer && 'schema' in answer) return answer.schema;
+  if (answer && 'schema' in answer) return answer;
   throw new TransferError(
     answer?.fault ?? {
       kind: 'transient',

@@ -1,10 +1,12 @@
 // Checks and runs the SQL in a DuckDB that can reach its inputs and its output, and nothing else.
 import type { DuckDBConnection, DuckDBPreparedStatement } from '@duckdb/node-api';
+import { exampleDecimal, isNumberText, typesKey } from '../../columnar/carried-text';
 import { NAMES_KEY, SCHEMA_KEY, SCHEMA_VERSION } from '../../columnar/parquet/schema-key';
 import type { Column, Schema } from '../../columnar/schema';
 import { listWords } from '../../job/fields';
 import { formatCount } from '../../job/units';
 import { isTransferError, TransferError } from '../../policy/transfer-error';
+import type { Naming, TextUses } from '../text-use';
 import { badSql, bindingFailure, runningFailure, STAGE_AGAIN, unfitColumn } from './errors';
 import { createView, sqlType, type Table, type VisibleColumn, visibleColumns } from './inputs';
 import { type Lineage, traceColumns } from './lineage';
@@ -12,6 +14,7 @@ import { computedExit, toParquet } from './outputs';
 import { type Limits, openConfined } from './session';
 import { byPosition, fold, identifier, literal, type Rewrite, withPositions } from './sql';
 import { parseSelect, refuseOutsiders, type SyntaxNode } from './syntax';
+import { traceText } from './text-plan';
 
 export interface Query extends Limits {
   readonly sql: string;
@@ -24,33 +27,49 @@ export interface Query extends Limits {
   };
 }
 
+export interface QueryResult {
+  readonly schema: Schema;
+  readonly warnings: readonly string[];
+}
+
 interface ResultColumn {
   readonly column: Column;
   readonly rewrite: Rewrite;
 }
 
-/** Gives the result's schema. It closes nothing, because its process ends with it. */
-export async function runQuery(query: Query): Promise<Schema> {
+/** It closes nothing, because its process ends with it. */
+export async function runQuery(query: Query): Promise<QueryResult> {
   const { sql, tables, output } = query;
   const paths = [...tables.flatMap((table) => table.paths ?? []), ...(output ? [output.path] : [])];
   let schema: Schema = [];
   try {
     const connection = await openConfined(query, paths, output?.spillFolder);
     for (const table of tables) await connection.run(createView(table));
-    const result = await describeResult(connection, query);
+    const nodes = await parseSelect(connection, sql);
+    const described = await describeResult(connection, query, nodes);
+    const uses = await traceText(query, nodes);
+    const warnings = uses.judge();
+    const result = described.map(({ column, rewrite }, at) => ({
+      column: uses.withOrigin(column, at),
+      rewrite,
+    }));
     schema = result.map(({ column }) => column);
     if (output) {
       for (const table of tables) await checkRowCount(connection, table);
+      await checkValues(connection, uses, tables);
       await connection.run(copyStatement(sql, result, output));
     }
-    return schema;
+    return { schema, warnings };
   } catch (error) {
     throw isTransferError(error) ? error : runningFailure(error, schema);
   }
 }
 
-async function describeResult(connection: DuckDBConnection, { sql, tables }: Query): Promise<ResultColumn[]> {
-  const nodes = await parseSelect(connection, sql);
+async function describeResult(
+  connection: DuckDBConnection,
+  { sql, tables }: Query,
+  nodes: readonly SyntaxNode[],
+): Promise<ResultColumn[]> {
   refuseOutsiders(
     nodes,
     tables.map(({ name }) => name),
@@ -86,6 +105,14 @@ function castRemedy(
   if (!/\bVARCHAR\b.*\bexplicit (type )?cast/s.test(cause)) return undefined;
   const used = new Set(nodes.map(({ column_names: path }) => fold(path?.at(-1) ?? '')));
   const texts = inputs.filter(({ type, sqlName }) => type.kind === 'text' && used.has(fold(sqlName)));
+  const number = texts.find(isNumberText);
+  if (number) {
+    const decimal = exampleDecimal(number);
+    return (
+      `The SQL gets ${identifier(number.sqlName)} as text, because it may have more than 38 digits. ` +
+      `Give its source ${typesKey(number.name, decimal)}, or write CAST(column AS ${decimal.toUpperCase()}).`
+    );
+  }
   const names = [...new Set(texts.map(({ sqlName }) => identifier(sqlName)))];
   if (names.length === 0) return undefined;
   return (
@@ -134,6 +161,21 @@ async function checkRowCount(connection: DuckDBConnection, { name, rows = 0 }: T
     reason: `The transform's files of "${name}" hold ${formatCount(found)} rows, and ${formatCount(rows)} were staged`,
     remedy: STAGE_AGAIN,
   });
+}
+
+async function checkValues(
+  connection: DuckDBConnection,
+  uses: TextUses,
+  tables: readonly Table[],
+): Promise<void> {
+  const columns = new Map(tables.map(({ name, schema }) => [name, visibleColumns(schema)]));
+  const naming: Naming = {
+    table: ({ table }) => identifier(table),
+    column: ({ table, position }) => identifier(columns.get(table)?.[position]?.sqlName ?? ''),
+    unnest: 'unnest',
+  };
+  for (const { sql, error } of uses.valueChecks(naming))
+    if (Number((await connection.runAndReadAll(sql)).value(0, 0)) > 0) throw error;
 }
 
 /** One file, because several would lose the order of the rows, and no dictionary, which takes -0 for 0. */

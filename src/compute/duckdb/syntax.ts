@@ -25,6 +25,9 @@ export interface SyntaxNode {
   readonly group_sets?: readonly unknown[];
   readonly join_type?: string;
   readonly ref_type?: string;
+  readonly query_location?: number;
+  readonly cast_type?: { readonly id: string };
+  readonly child?: SyntaxNode;
 }
 
 interface Parsed {

@@ -1,12 +1,14 @@
 import { formatCount } from '../../job/units';
 import { toTransferError } from '../../policy/classify';
 import { adviseSpark, WRITE_PARTITIONS } from '../../policy/sizing/spark';
-import type { Computation, Engine, EngineLog, EngineSetting, StagedTable } from '../engine';
+import type { Computation, Engine, EngineLog, EngineSetting, Input, StagedTable } from '../engine';
+import { carriedColumns, type Naming, TextUses } from '../text-use';
 import { findSparkSubmit, requireMaster, withApplication } from './application';
 import { storeUnseen, writeResult } from './output';
 import { hadoopRoot, literalPattern } from './paths';
 import type { Relation } from './protocol';
 import { Session } from './session';
+import { traceText } from './text-plan';
 import { inputSchema, needsText, quoteName, resultSchema } from './types';
 import { type ConnectAddress, parseSparkUrl } from './url';
 
@@ -30,6 +32,14 @@ const EXACT: Conf = {
   'spark.sql.parquet.datetimeRebaseModeInRead': 'CORRECTED',
   'spark.sql.parquet.datetimeRebaseModeInWrite': 'CORRECTED',
   'spark.sql.parquet.writeLegacyFormat': 'false',
+  // Otherwise the text of a plan leaves out all but an operator's first 25 columns.
+  'spark.sql.debug.maxToStringFields': '1000000',
+};
+
+const NAMING: Naming = {
+  table: ({ table }) => quoteName(table),
+  column: ({ column }) => quoteName(column.name),
+  unnest: 'explode',
 };
 
 /**
@@ -70,6 +80,20 @@ async function attachInput(
     throw storeUnseen(
       `it finds ${formatCount(count)} rows of "${name}", and ${formatCount(rows)} were staged`,
     );
+}
+
+async function findTextUses(session: Session, sql: string, inputs: readonly Input[]): Promise<TextUses> {
+  const carried = carriedColumns(inputs);
+  return carried.length === 0 ? new TextUses() : traceText(await session.explain(asQuery(sql)), carried);
+}
+
+async function checkTextUses(session: Session, { sql, inputs, warn }: Computation): Promise<void> {
+  const uses = await findTextUses(session, sql, inputs);
+  for (const warning of uses.judge()) warn?.(warning);
+  for (const { sql: query, error } of uses.valueChecks(NAMING)) {
+    const [found] = await session.collect<{ n: bigint }>({ sql: { query } });
+    if (Number(found?.n) > 0) throw error;
+  }
 }
 
 export function createSparkEngine(setting: EngineSetting): Engine {
@@ -113,7 +137,10 @@ export function createSparkEngine(setting: EngineSetting): Engine {
       withSession({ conf: {}, master: 'local[1]', signal }, async (session) => {
         for (const { name, schema } of inputs)
           await session.createView(quoteName(name), { empty: { schema: inputSchema(schema) } });
-        return resultSchema(await session.schemaOf(asQuery(sql)));
+        const schema = resultSchema(await session.schemaOf(asQuery(sql)));
+        const uses = await findTextUses(session, sql, inputs);
+        uses.judge();
+        return schema.map((column, at) => uses.withOrigin(column, at));
       }),
 
     async run(computation) {
@@ -121,6 +148,7 @@ export function createSparkEngine(setting: EngineSetting): Engine {
       const conf = sizedConf(setting, computation, address.way === 'submit' ? address.conf : undefined);
       await withSession({ conf, signal, log }, async (session) => {
         for (const input of inputs) await attachInput(session, root, input);
+        await checkTextUses(session, computation);
         await writeResult(session, asQuery(sql), computation, { store, root, cluster: spec.cluster });
       });
     },

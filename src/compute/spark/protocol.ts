@@ -64,6 +64,7 @@ export type Relation =
 export type Method = 'ExecutePlan' | 'AnalyzePlan' | 'Config' | 'Interrupt' | 'ReleaseSession';
 
 export const INTERRUPT_ALL = 1;
+export const EXPLAIN_EXTENDED = 2;
 
 const SESSION = { sessionId: '1 string', user: '2 User' };
 
@@ -107,9 +108,11 @@ const MESSAGES: Readonly<Record<string, Readonly<Record<string, string>>>> = {
   Observed: { values: '2 Literal *' },
   Literal: { long: '7 int64' },
   ArrowBatch: { data: '2 bytes' },
-  AnalyzeRequest: { ...SESSION, client: '3 string', schemaOf: '4 SchemaQuestion' },
+  AnalyzeRequest: { ...SESSION, client: '3 string', schemaOf: '4 SchemaQuestion', explain: '5 PlanQuestion' },
+  PlanQuestion: { plan: '1 Plan', mode: '2 int32' },
+  PlanAnswer: { text: '1 string' },
   SchemaQuestion: { plan: '1 Plan' },
-  AnalyzeResponse: { answer: '2 SchemaAnswer' },
+  AnalyzeResponse: { answer: '2 SchemaAnswer', explained: '3 PlanAnswer' },
   SchemaAnswer: { schema: '1 DataType' },
   ConfigRequest: { ...SESSION, operation: '3 ConfigOperation', client: '4 string' },
   ConfigOperation: { set: '1 Pairs' },

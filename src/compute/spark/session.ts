@@ -2,7 +2,14 @@ import { randomUUID } from 'node:crypto';
 import { Client, Metadata, type ServiceError } from '@grpc/grpc-js';
 import { tableFromIPC } from 'apache-arrow';
 import { sparkError } from './errors';
-import { type DataType, INTERRUPT_ALL, loadProtocol, type Method, type Relation } from './protocol';
+import {
+  type DataType,
+  EXPLAIN_EXTENDED,
+  INTERRUPT_ALL,
+  loadProtocol,
+  type Method,
+  type Relation,
+} from './protocol';
 import { securityOf } from './security';
 import { CLIENT_NAME, type ConnectAddress } from './url';
 
@@ -49,6 +56,14 @@ export class Session {
       schemaOf: { plan: { query } },
     });
     return response?.answer.schema ?? {};
+  }
+
+  /** The text of a query's plans, from the parsed to the physical. It reads no row. */
+  async explain(query: Relation): Promise<string> {
+    const [response] = await this.#call<{ explained: { text?: string } }>('AnalyzePlan', {
+      explain: { plan: { query }, mode: EXPLAIN_EXTENDED },
+    });
+    return response?.explained.text ?? '';
   }
 
   /** `name` is SQL. */

@@ -9,6 +9,7 @@ import { type Column, type ColumnType, type Schema, typeName } from '../../../sr
 import type { Engine, StagedTable } from '../../../src/compute/engine';
 import { openStore } from '../../../src/store/open-store';
 import { randomRows, type Row, SCALAR_TYPES, type Value } from '../../support/batches';
+import { CARRIED_SCHEMA, HARMLESS_SQL, ORDERING_SQL } from '../../support/carried-text';
 import { freePort } from '../../support/free-port';
 import { createProject, type Project, readFolder } from '../../support/longhaul';
 import { createMysqlDatabase } from '../../support/mysql';
@@ -65,6 +66,61 @@ describe('through Spark Connect', () => {
     people = await stage(store, 'source', schema, [[1n, 'private-ada']], [[2n, 'private-bob']]);
   });
   afterAll(() => server.stop());
+
+  describe('a number that is carried as text', () => {
+    const check = (sql: string) => engine.check(sql, [{ name: 'source', schema: CARRIED_SCHEMA }], NEVER);
+    const staged = (...values: string[]) =>
+      stage(
+        store,
+        'source',
+        CARRIED_SCHEMA,
+        values.map((v, id) => [BigInt(id), v, 'a']),
+      );
+
+    test.each([
+      ...ORDERING_SQL,
+      'SELECT array_max(collect_list(v)) AS x FROM source',
+      'SELECT max(w) AS x FROM source LATERAL VIEW explode(array(v)) t AS w',
+    ])('is not ordered by: %s', async (sql) => {
+      expect((await faultOf(check(sql))).code).toBe('NUMBER_AS_TEXT');
+    });
+
+    test.each(HARMLESS_SQL)('may be passed on or cast by: %s', async (sql) => {
+      await expect(check(sql)).resolves.not.toHaveLength(0);
+    });
+
+    test('is still known for one in the result', async () => {
+      expect(
+        (
+          await faultOf(
+            engine.check(
+              'SELECT max(v) FROM source',
+              [{ name: 'source', schema: await check('SELECT name, v FROM source') }],
+              NEVER,
+            ),
+          )
+        ).code,
+      ).toBe('NUMBER_AS_TEXT');
+    });
+
+    test('gets a warning where the plan cannot be read, and none where it can', async () => {
+      const warnings: string[] = [];
+      const [inputs, warn] = [[await staged('9.5')], (warning: string) => warnings.push(warning)];
+      await run('SELECT upper(name) AS x, v FROM source WHERE id IN (0, 1) ORDER BY id', inputs, { warn });
+      expect(warnings).toEqual([]);
+      await run('SELECT max(`a (b`) AS x FROM (SELECT v AS `a (b` FROM source) t', inputs, { warn });
+      expect(warnings).toEqual([expect.stringContaining('does not show whether')]);
+    });
+
+    test('is compared for equality, unless a number has two spellings', async () => {
+      const [plain, padded] = [await staged('9.5', '100'), await staged('9.5', '9.50')];
+      const distinct = 'SELECT count(*) AS n FROM (SELECT DISTINCT v FROM source) t';
+      expect((await run(distinct, [plain])).rows).toEqual([[2n]]);
+      expect((await faultOf(run(distinct, [padded]))).code).toBe('NUMBER_AS_TEXT');
+      const listed = "SELECT id FROM source WHERE v IN ('1', '100.0')";
+      expect((await faultOf(run(listed, [plain]))).code).toBe('NUMBER_AS_TEXT');
+    });
+  });
 
   test('every type that Spark takes comes back exact, in every encoding that we write', async () => {
     const nested: ColumnType[] = [

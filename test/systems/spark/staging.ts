@@ -45,6 +45,7 @@ export async function stage(
 export interface RunOptions {
   fileSize?: number;
   signal?: AbortSignal;
+  warn?: (warning: string) => void;
 }
 
 /** Runs the SQL without checking it, and reads back what the engine wrote. */

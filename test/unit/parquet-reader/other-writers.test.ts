@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
+import { isNumberText } from '../../../src/columnar/carried-text';
 import { runPython } from '../../support/python';
 import { tempFolder } from '../../support/temp-folder';
 import { readAll } from './read-all';
@@ -61,6 +62,11 @@ describe('types with no twin', () => {
   beforeAll(() => runPython(join(__dirname, 'write-odd-files.py'), folder));
   const column = (file: string, name: string, asText = false) =>
     readAll(fileOf(file), { columns: [name], asText: new Set(asText ? [name] : []) });
+
+  test('a decimal too wide for 128 bits is known for a number, although it is text', async () => {
+    expect((await column('odd', 'wide')).schema.map(isNumberText)).toEqual([true]);
+    expect((await column('odd', 'labels')).schema.map(isNumberText)).toEqual([false]);
+  });
 
   test.each([
     ['odd', 'wide', 'text', [`-${'9'.repeat(50)}.0000000001`, '0.0000000000']],

@@ -1,7 +1,8 @@
 // Chooses the columns: those that the job declares, and for the other fields types that leave room to grow.
 import { closest } from 'fastest-levenshtein';
 import { isLosslessNumber } from 'lossless-json';
-import type { ColumnType, Schema, TimeUnit } from '../../../columnar/schema';
+import { numberOrigin } from '../../../columnar/carried-text';
+import type { Column, ColumnType, Schema, TimeUnit } from '../../../columnar/schema';
 import { MAX_COLUMNS } from '../../../job/defaults';
 import type { SourceSpec } from '../../../job/job';
 import { formatCount } from '../../../job/units';
@@ -43,6 +44,11 @@ class Seen {
     this.hasExponent ||= /e/i.test(text);
     this.areInt64 &&= /^-?\d{1,19}$/.test(text) && BigInt.asIntN(64, BigInt(text)) === BigInt(text);
     this.areFloats &&= isFloat(text, 64);
+  }
+
+  /** Whether it holds only numbers, which no number type can hold. */
+  get isNumberText(): boolean {
+    return this.kinds.size === 1 && this.kinds.has('number') && this.type.kind === 'text';
   }
 
   get type(): ColumnType {
@@ -129,15 +135,22 @@ export class FieldSurvey {
         `${hint}If only some records have it, declare it in \`schema\`.`,
       );
     }
-    const typeOf = (name: string): ColumnType => {
+    const columnOf = (name: string): Column => {
       const given = overrides.get(name)?.replace('boolean', 'bool') ?? declared.get(name);
-      return given === undefined ? (this.#seen.get(name)?.type ?? TEXT) : declaredType(given);
+      if (given !== undefined) return { name, type: declaredType(given), nullable: true };
+      const seen = this.#seen.get(name);
+      return {
+        name,
+        type: seen?.type ?? TEXT,
+        nullable: true,
+        ...(seen?.isNumberText && { origin: numberOrigin('http') }),
+      };
     };
     const absent = names
       .filter((name) => this.records > 0 && !this.#seen.has(name))
       .map((name) => `"${name}"`);
     return {
-      schema: names.map((name) => ({ name, type: typeOf(name), nullable: true })),
+      schema: names.map(columnOf),
       warnings:
         absent.length > 0 ? [`No sampled record has ${absent.slice(0, 10).join(', ')} of \`schema\`.`] : [],
     };

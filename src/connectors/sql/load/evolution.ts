@@ -2,6 +2,7 @@
  * How an existing table follows changes in its source. A column's type follows only if it was the source's own
  * at the last publish: one that somebody chose otherwise stays, and each value is held against it.
  */
+import { numberTextWarnings } from '../../../columnar/carried-text';
 import { DEFAULT_SCHEMA_POLICY } from '../../../job/defaults';
 import { holds } from '../../../policy/capacity';
 import { EARLIER_ROWS_HOLD_NULL } from '../../continuity';
@@ -107,6 +108,12 @@ export async function planEvolution(
           ? `Column "${change.name}" of ${title} becomes ${definitionOf(change)}.`
           : `Column "${change.name}" of ${title} is added as ${definitionOf(change)}.${backfill}`,
       ),
+    ...numberTextWarnings(
+      schema,
+      types.map((type, index) =>
+        policy === 'add-columns' && !routes.some((route) => route.index === index) ? type : '',
+      ),
+    ),
     ...(delivery.isIncrement ? newlyFilled : []).map(
       (name) =>
         `Column "${name}" of ${title} is loaded from now on. Earlier rows keep NULL or the table's default there. Run the job once with --full-refresh to fill them.`,

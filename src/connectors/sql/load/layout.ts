@@ -1,3 +1,4 @@
+import { numberTextWarnings } from '../../../columnar/carried-text';
 import type { Schema } from '../../../columnar/schema';
 import { targetExists } from './claims';
 import type {
@@ -128,7 +129,11 @@ async function newLayout(step: LayoutStep): Promise<Layout> {
     notNull: !nullable || primaryKey.includes(name) || mergeKey.includes(name),
   }));
   const fitted = await step.session.fitTable?.({ schema, existing: [], added, primaryKey });
-  const warnings = [...chosen.warnings, ...(fitted?.warnings ?? [])];
+  const warnings = [
+    ...chosen.warnings,
+    ...(fitted?.warnings ?? []),
+    ...numberTextWarnings(step.delivery.schema, chosen.types),
+  ];
   for (const { source, target } of routesBetween(step.dialect, schema, added))
     if (mergeKey.includes(target.name)) warnings.push(...keyWarnings(step, source, target, true));
   const rule = await step.session.keyRule?.();

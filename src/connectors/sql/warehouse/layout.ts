@@ -1,3 +1,4 @@
+import { numberTextWarnings } from '../../../columnar/carried-text';
 import type { Column } from '../../../columnar/schema';
 import type { ExistingTable, TargetColumn } from '../load/driver';
 import { type Layout, planLayout } from '../load/layout';
@@ -62,7 +63,7 @@ function chooseTypes(
       ({ name }) =>
         `Column "${name}" is stored as text, because no type of ${driver.system} holds all its values.`,
     );
-  return { types, warnings };
+  return { types, warnings: [...warnings, ...numberTextWarnings(delivery.schema, types)] };
 }
 
 /** The step as the rules that all databases share see it. */
