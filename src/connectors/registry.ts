@@ -3,6 +3,7 @@ import { TransferError } from '../policy/transfer-error';
 import type { Connection } from '../settings/connection';
 import { loadOptional } from '../settings/optional-package';
 import { openStore } from '../store/open-store';
+import { withCasts } from './casting-source';
 import type { ConnectOptions, SourceFactory, TargetFactory } from './connector';
 import type { Source } from './source';
 import { supportedFor } from './supported';
@@ -41,6 +42,17 @@ const SOURCES: Loaders<SourceFactory> = {
   az: fileSource,
   [STORE]: fileSource,
 };
+
+/** An API's values have no type of their own, so its source parses them straight into the one that `types` names. */
+function casting(loaders: Loaders<SourceFactory>): Loaders<SourceFactory> {
+  const wrap = (load: () => Promise<SourceFactory>) => async (): Promise<SourceFactory> => {
+    const create = await load();
+    return (...settings) => withCasts(create(...settings));
+  };
+  return Object.fromEntries(
+    Object.entries(loaders).map(([scheme, load]) => [scheme, load === httpSource ? load : wrap(load)]),
+  );
+}
 
 const TARGETS: Loaders<TargetFactory> = {
   postgres: async () => (await import('./postgres/target/target.js')).createPostgresTarget,
@@ -116,7 +128,7 @@ export class Connectors {
   readonly targets: OpenConnectors<Target>;
 
   constructor({ mostIdle }: Pick<ConnectOptions, 'mostIdle'> = {}) {
-    this.sources = new OpenConnectors('source', SOURCES, mostIdle);
+    this.sources = new OpenConnectors('source', casting(SOURCES), mostIdle);
     this.targets = new OpenConnectors('target', TARGETS, mostIdle);
   }
 

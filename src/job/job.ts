@@ -60,7 +60,7 @@ export interface IncrementalSpec {
   readonly initial?: string;
 }
 
-export type TypeOverride = 'text' | 'boolean';
+export type TypeOverride = 'text' | 'boolean' | `decimal(${number},${number})`;
 
 /** How many ranges to make. Defaults belong to the planner, which must know what the job left open. */
 export interface RangeCountSpec {

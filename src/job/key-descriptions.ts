@@ -33,7 +33,7 @@ export const KEY_DESCRIPTIONS: Readonly<Record<string, string>> = {
   'source.path': "A file or folder below the connection's root.",
   'source.columns': 'The columns to read. Without it, all.',
   'source.where': 'An SQL condition, which the source evaluates.',
-  'source.types': 'Columns to carry as another type.',
+  'source.types': "Columns to carry as another type: text, boolean, or a decimal such as 'decimal(12,2)'.",
   'source.consistency': 'snapshot: all rows are from one moment. per-range: each range is from its own.',
   'source.incremental': 'Read only the rows whose cursor has moved on since the last run.',
   'source.incremental.cursor':
@@ -107,6 +107,8 @@ export const KEY_DESCRIPTIONS: Readonly<Record<string, string>> = {
   'target.primaryKey': "A new table gets the source's primary key.",
   'target.onSchemaChange': 'What to do when the source has columns that the target lacks.',
   'target.onBadRow': 'With quarantine, rejected rows go to the error table and the rest are published.',
+  'target.publications':
+    'With accept, a Postgres schema whose every table is published may get bookkeeping tables.',
   'target.maxBadRows': 'More rejected rows than this fail the run.',
   'target.format': 'The format of output files.',
   'target.compression': 'The codec of output files. Arrow takes none, lz4 and zstd.',

@@ -23,6 +23,7 @@ import { conflictsOfRequest } from './request-conflicts';
 import { apiKeys } from './request-schema';
 import { conflictsOfRunTime } from './run-time';
 import { conflictsOfTransform, transformSchema } from './transform-schema';
+import { typeOverride } from './type-overrides';
 import { formatSize } from './units';
 
 const ARROW_CODECS = ['none', 'lz4', 'zstd'] as const;
@@ -61,7 +62,7 @@ const source = field.section({
   columns: columns.optional(),
   where: field.text('an SQL condition').optional(),
   types: z
-    .record(z.string(), field.choice('text', 'boolean'), {
+    .record(z.string(), typeOverride, {
       error: 'must be a map of columns to types, such as { total: text }',
     })
     .prefault({}),

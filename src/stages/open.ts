@@ -19,6 +19,7 @@ import {
 } from './records/run-records';
 import type { Resources } from './resources';
 import { findLatestFiring, findLatestRun } from './runs';
+import { shareOutTypes } from './table-types';
 import { matchingTables, namedTables, resultTable } from './tables';
 import { chooseResult, type Correction } from './transform';
 import { sweepRepairsBefore } from './verify/repair-records';
@@ -106,12 +107,13 @@ export async function tablesOf(
   const spec = patternSource(job);
   if (!spec) return namedTables(job, staging);
   const source = await resources.source(job, spec.connection);
-  return matchingTables(
+  const tables = await matchingTables(
     spec,
     job.target,
     { source, target: await resources.target(job, job.target.connection) },
     signal,
   );
+  return shareOutTypes(tables, spec.types, source, signal);
 }
 
 function validate(input: unknown, time: number): Job {

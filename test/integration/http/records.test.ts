@@ -1,4 +1,5 @@
 import { brotliCompressSync, deflateSync, gzipSync } from 'node:zlib';
+import { isNumberText } from '../../../src/columnar/carried-text';
 import { Answer, eventsIn, hours, numbers, WINDOW } from './api-server';
 import { faultOf, useApi } from './rig';
 
@@ -22,6 +23,18 @@ test.each<[string, unknown, object?]>([
 ])('records are found in %s', async (...[, answer, request]) => {
   const { rows } = await api.copy(() => answer, { request, partition: { by: 'none' } });
   expect(rows).toEqual([{ id: '1' }, { id: '2' }]);
+});
+
+test('numbers too wide for a decimal are known for numbers, and `types` casts them exactly or refuses', async () => {
+  const wide = `[{"v": 1${'0'.repeat(40)}}, {"v": 2}]`;
+  const { schema } = await api.describe(api.server.serve(() => wide));
+  expect(schema.map(isNumberText)).toEqual([true]);
+  const types = { v: 'decimal(5,2)' };
+  expect((await api.copy(() => '[{"v": 9.5}, {"v": "1e2"}]', { types })).rows).toEqual([
+    { v: '9.50' },
+    { v: '100.00' },
+  ]);
+  expect((await faultOf(api.copy(() => '[{"v": 9.505}]', { types }))).reason).toContain('"v"');
 });
 
 test('a lone object is one record, and a list of scalars is the column `value`', async () => {

@@ -197,7 +197,7 @@ describe.each(ENGINES)('converting into an existing column of %s', (engine) => {
     expect(fault).toMatchObject({
       kind: 'data',
       reason: expect.stringContaining('"v"'),
-      remedy: expect.stringContaining('types: { v: text }'),
+      remedy: expect.stringContaining('a type that can hold it'),
       detail: expect.stringContaining('secret'),
     });
     expect(fault.reason + fault.remedy).not.toContain('secret');

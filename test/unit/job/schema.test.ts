@@ -64,6 +64,15 @@ describe('a valid job', () => {
     expect(parseJob(loose)).toEqual(parseJob(clean));
   });
 
+  test('has one spelling for a decimal in `types`, and refuses one that cannot be carried', () => {
+    const typeOf = (v: unknown) => parseJob(job({ source: { types: { v } } })).sources.source.types.v;
+    expect([' Decimal( 12, 2 )', 'numeric(5)'].map(typeOf)).toEqual(['decimal(12,2)', 'decimal(5,0)']);
+    for (const type of ['decimal', 'decimal(39,0)', 'decimal(2,3)', 'decimal(0,0)'])
+      expect(() => typeOf(type)).toThrow('1 to 38 digits');
+    expect(() => typeOf('decimal(12')).toThrow('needs quotes');
+    expect(() => typeOf('txt')).toThrow('text');
+  });
+
   test('has durations in milliseconds and sizes in bytes', () => {
     const parsed = parseJob(job({ target: { fileSize: '1.5 MB' }, breaker: { giveUpAfter: '2H' } }));
     expect([parsed.target.fileSize, parsed.breaker.giveUpAfter]).toEqual([1_572_864, 7_200_000]);

@@ -1,3 +1,4 @@
+import { typesKey } from '../../../columnar/carried-text';
 import type { Column } from '../../../columnar/schema';
 import { TransferError, UNDECODABLE } from '../../../policy/transfer-error';
 
@@ -19,7 +20,8 @@ export function refusal(column: Column | undefined, problem: Problem = 'undecoda
     new TransferError({ kind: 'data', code, reason, remedy });
   if (column === undefined) return refuse(UNDECODABLE, 'A row does not match the columns of its result');
   const { name, origin } = column;
-  const asText = `Carry it as text with \`types: { ${name}: text }\`.`;
+  const asBytes = 'Carry its bytes, with a query that selects it as CAST(... AS BINARY).';
+  const asText = column.type.kind === 'text' ? asBytes : `Carry it as text with ${typesKey(name, 'text')}.`;
   switch (problem) {
     case 'undecodable':
       return refuse(
@@ -43,7 +45,7 @@ export function refusal(column: Column | undefined, problem: Problem = 'undecoda
       return refuse(
         'UNREPRESENTABLE_VALUE',
         `Column "${name}" holds ${origin?.traits?.charset ?? 'utf8mb4'} text that has no Unicode form`,
-        'Carry its bytes, with a query that selects it as CAST(... AS BINARY).',
+        asBytes,
       );
   }
 }

@@ -1,4 +1,5 @@
 import type { BatchBuilder } from '../../../columnar/builder';
+import { typesKey } from '../../../columnar/carried-text';
 import type { ColumnBuilder } from '../../../columnar/column-builder';
 import { typeName } from '../../../columnar/schema';
 import { TransferError, UNDECODABLE } from '../../../policy/transfer-error';
@@ -40,7 +41,10 @@ export function explainBadValue(error: unknown, builder: BatchBuilder): unknown 
     reason: error.misfit
       ? `The column ${name} holds ${error.misfit}, which ${typeName(column.type)} cannot hold`
       : `The column ${name} holds a value that cannot be read as ${typeName(column.type)}`,
-    remedy: `Carry it as text with \`types: { ${/^\w+$/.test(column.name) ? column.name : name}: text }\`.`,
+    remedy:
+      column.type.kind === 'text'
+        ? 'Carry its bytes, with a `query` that selects it as bytea.'
+        : `Carry it as text with ${typesKey(column.name, 'text')}.`,
   });
 }
 

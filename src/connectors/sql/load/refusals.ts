@@ -1,3 +1,4 @@
+import { typesKey } from '../../../columnar/carried-text';
 import { type Column, typeName } from '../../../columnar/schema';
 import type { TargetSpec } from '../../../job/job';
 import { type Fault, TransferError } from '../../../policy/transfer-error';
@@ -8,24 +9,33 @@ export function schemaRefusal(code: string, reason: string, remedy: string): Tra
 }
 
 export function typeMismatch({ source, target }: Route): TransferError {
+  const asText =
+    source.type.kind === 'text'
+      ? ''
+      : ` If that type can parse the values' text, ${typesKey(source.name, 'text')} sends the text instead.`;
   return schemaRefusal(
     'TYPE_MISMATCH',
     `Column "${source.name}" is ${source.origin?.type ?? typeName(source.type)}, which has no exact form as the target's ${target.type}`,
-    `Change the column's type, cast it in a \`query\`, or carry it as text with \`types: { ${source.name}: text }\`.`,
+    `Change the type of the target's column, or convert the values in a \`query\` or a transform.${asText}`,
   );
 }
 
 /** `problem` completes "holds", and must not quote the value. */
 export function valueRefusal(
-  { name }: Pick<Column, 'name'>,
+  { name, type }: Pick<Column, 'name'> & Partial<Column>,
   problem: string,
   detail?: string,
 ): TransferError {
+  // Text alone does not help a column that stays as it is: the target would parse it into the same value.
+  const asText =
+    type?.kind === 'text'
+      ? ''
+      : ` For a text column, which a new table then gets too, set ${typesKey(name, 'text')}.`;
   return new TransferError({
     kind: 'data',
     code: 'VALUE_REFUSED',
     reason: `Column "${name}" holds ${problem}`,
-    remedy: `Give the target a column that can hold it, or carry it as text with \`types: { ${name}: text }\`.`,
+    remedy: `Give the target's column a type that can hold it, or correct the value in a \`query\` or a transform.${asText}`,
     ...(detail !== undefined && { detail }),
   });
 }
