@@ -1,7 +1,7 @@
 import { connect, createServer, type AddressInfo } from 'node:net';
 import type { Row } from '../../support/batches';
 import { inTheClear } from '../../support/statement-trap';
-import { waitFor } from '../../support/wait-for';
+import { publishAround } from '../../support/beside-publish';
 import { type Engine, ENGINES, faultOf, targetAt, useWarehouse } from '../../support/load-harness';
 
 const NEW: Row[][] = [[[2n, 'b']], [[3n, 'c']]];
@@ -243,31 +243,10 @@ describe.each(ENGINES)('repeating and overlapping steps on %s', (engine) => {
   });
 
   test('readers see the old rows until an overwrite commits', async () => {
-    const parent = await db.table('id int PRIMARY KEY', 'INSERT INTO $t VALUES (1), (2), (3)');
-    const table = await db.table(
-      `id int, v text, FOREIGN KEY (id) REFERENCES ${parent} (id)`,
-      "INSERT INTO $t VALUES (1, 'old')",
+    const table = await existing();
+    await publishAround(db, db.run({ table, mode: 'overwrite' }, NEW), ['COMMIT'], async () =>
+      expect(await ids(table)).toEqual([1]),
     );
-    const run = db.run({ table, mode: 'overwrite' }, NEW);
-    await run.stage();
-    // The insert, which follows the delete, has to wait for this lock on its parent row.
-    const blocker = await (db.database as any).connect();
-    await blocker.query(`BEGIN; SELECT * FROM ${parent} WHERE id = 3 FOR UPDATE`);
-    const publishing = run.publish();
-    const running = db.pick(
-      'SELECT query AS q FROM pg_stat_activity',
-      'SELECT info AS q FROM information_schema.processlist',
-    );
-    await waitFor(
-      async () =>
-        (await db.values(running)).some((text) =>
-          new RegExp(`INSERT INTO .${db.pick('public', db.database.name)}...${table}\\b`).test(text),
-        ),
-      'the insert',
-    );
-    expect(await ids(table)).toEqual([1]);
-    await blocker.end();
-    await publishing;
     expect(await ids(table)).toEqual([2, 3]);
   });
 

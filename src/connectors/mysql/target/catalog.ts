@@ -10,6 +10,7 @@ import type {
 } from '../../sql/load/driver';
 import { isSameTable, titleOf } from '../../sql/load/names';
 import { matchesTable, quoteLiteral, quoteTable } from '../sql';
+import { triggerStatus } from './triggers';
 
 export interface MysqlColumn extends CatalogColumn {
   /** The bare name, such as `decimal`. */
@@ -140,23 +141,15 @@ export async function keysTo(
   return keys;
 }
 
-export async function hasTriggers(session: SqlSession, { schema, name }: Table): Promise<boolean> {
-  const found = await session.rows(
-    `SELECT 1 FROM information_schema.TRIGGERS
-     WHERE EVENT_OBJECT_SCHEMA = ${quoteLiteral(schema)} AND EVENT_OBJECT_TABLE = ${quoteLiteral(name)}`,
-  );
-  return found.length > 0;
-}
-
 export async function referrersOf(session: SqlSession, table: Table): Promise<Referrers> {
   const keys = await keysTo(session, table);
   const dependents = keys.filter(({ cascades, child }) => cascades && !isSameTable(child, table));
   return {
     isReferenced: keys.length > 0,
-    // Without triggers, `deferKeys` turns the actions off along with the checks.
+    // Where it knows of no triggers, `deferKeys` turns the actions off along with the checks.
     actsOnItself:
       keys.some(({ cascades, child }) => cascades && isSameTable(child, table)) &&
-      (await hasTriggers(session, table)),
+      (await triggerStatus(session, table)) !== 'none',
     dependents: [...new Set(dependents.map(({ child }) => titleOf(child)))],
   };
 }

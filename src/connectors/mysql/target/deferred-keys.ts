@@ -1,9 +1,12 @@
 import { TransferError } from '../../../policy/transfer-error';
 import type { SqlSession, Table } from '../../sql/load/driver';
 import { columnList, isSameTable, matching, titleOf } from '../../sql/load/names';
+import type { Flavor } from '../session';
 import { quoteIdentifier } from '../sql';
-import { type ChildKey, hasTriggers, keysFrom, keysTo, quoted } from './catalog';
+import { type ChildKey, keysFrom, keysTo, quoted } from './catalog';
 import { MYSQL_DIALECT } from './dialect';
+import { forShare } from './row-locks';
+import { triggerStatus } from './triggers';
 
 /**
  * InnoDB checks foreign keys after each row, so it would refuse a child that is inserted before its parent,
@@ -11,6 +14,7 @@ import { MYSQL_DIALECT } from './dialect';
  */
 export async function deferKeys(
   session: SqlSession,
+  flavor: Flavor,
   table: Table,
   deletes: boolean,
   change: () => Promise<void>,
@@ -19,23 +23,31 @@ export async function deferKeys(
   const pointing = deletes
     ? await keysTo(session, table)
     : own.filter((key) => isSameTable(key.parent, table));
-  // What a trigger writes elsewhere would go unchecked.
-  if (pointing.length === 0 || (await hasTriggers(session, table))) return change();
-  await session.run('SET foreign_key_checks = 0');
-  await change();
-  await session.run('SET foreign_key_checks = 1');
+  // What a trigger writes elsewhere would go unchecked, so the table must be known to have none.
+  if (pointing.length === 0 || (await triggerStatus(session, table)) !== 'none') return change();
+  await withoutKeyChecks(session, change);
   for (const key of [...own, ...pointing.filter(({ child }) => !isSameTable(child, table))]) {
-    await checkKey(session, key);
+    await checkKey(session, flavor, key);
   }
 }
 
-async function checkKey(session: SqlSession, key: ChildKey): Promise<void> {
+/** This also turns off the keys' ON DELETE and ON UPDATE actions. */
+export async function withoutKeyChecks<T>(session: SqlSession, change: () => Promise<T>): Promise<T> {
+  await session.run('SET foreign_key_checks = 0');
+  try {
+    return await change();
+  } finally {
+    await session.run('SET foreign_key_checks = 1');
+  }
+}
+
+async function checkKey(session: SqlSession, flavor: Flavor, key: ChildKey): Promise<void> {
   const isPresent = key.columns.map((name) => `c.${quoteIdentifier(name)} IS NOT NULL`).join(' AND ');
   // The locks keep the parents until the commit, as InnoDB's own check would.
   const [row] = await session.rows(
     `SELECT count(*) - count(${columnList(MYSQL_DIALECT, key.parentColumns.slice(0, 1), 'p.')})
      FROM ${quoted(key.child)} c LEFT JOIN ${quoted(key.parent)} p
-     ON ${matching(MYSQL_DIALECT, ['p', key.parentColumns], ['c', key.columns])} WHERE ${isPresent} LOCK IN SHARE MODE`,
+     ON ${matching(MYSQL_DIALECT, ['p', key.parentColumns], ['c', key.columns])} WHERE ${isPresent} ${forShare(flavor)}`,
   );
   if (row?.[0] === '0') return;
   throw new TransferError({

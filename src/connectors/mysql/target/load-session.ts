@@ -16,15 +16,16 @@ import type {
 } from '../../sql/load/driver';
 import { OWN_PREFIX, qualify } from '../../sql/load/names';
 import { looseName } from '../../sql/load/similar-names';
+import type { Publisher } from '../../sql/load/publisher';
 import type { MysqlSession } from '../session';
 import { parseTableName, quoteLiteral } from '../sql';
 import { alterColumns } from './alter';
 import { columnsOf, describeTable, isTable, type MysqlColumn, referrersOf } from './catalog';
-import { deferKeys } from './deferred-keys';
 import { MYSQL_DIALECT } from './dialect';
 import { fitTable } from './fit-table';
 import { keyRuleOf } from './key-rule';
 import { chooseTypes } from './new-types';
+import { mysqlPublisher } from './publisher';
 import { openWriter, warningsOf } from './writer';
 
 /** The session has ended by itself, or is another user's. */
@@ -37,10 +38,15 @@ function lockName(name: string): string {
 
 /** Its locks belong to the connection, so they outlast the commits that DDL brings. */
 export class MysqlLoadSession implements LoadSession<MysqlColumn> {
+  readonly publisher: Publisher;
+
   constructor(
     private readonly session: MysqlSession,
     private readonly signal: AbortSignal,
-  ) {}
+    openAnother: () => Promise<MysqlSession>,
+  ) {
+    this.publisher = mysqlPublisher(this, { session, signal, openAnother });
+  }
 
   rows(sql: string): Promise<Row[]> {
     return this.session.query(sql, this.signal);
@@ -150,10 +156,6 @@ export class MysqlLoadSession implements LoadSession<MysqlColumn> {
 
   keyRule(): Promise<KeyRule | undefined> {
     return keyRuleOf(this);
-  }
-
-  deferKeys(table: Table, deletes: boolean, change: () => Promise<void>): Promise<void> {
-    return deferKeys(this, table, deletes, change);
   }
 
   alterColumns(table: Table, changes: readonly ColumnChange[]): Promise<void> {

@@ -43,7 +43,11 @@ export const createMysqlTarget: TargetFactory = (connection, options) => {
         const noLimit = session.flavor === 'mariadb' ? 'max_statement_time' : 'max_execution_time';
         await session.execute(`SET ${SETTINGS}, ${noLimit} = 0`, signal);
         await session.execute('SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED', signal);
-        const result = await step(new MysqlLoadSession(session, signal));
+        const result = await step(
+          new MysqlLoadSession(session, signal, () =>
+            openSession(connection, { ...options, readOnly: false }, signal),
+          ),
+        );
         await session.execute('COMMIT', signal);
         return result;
       } catch (error) {

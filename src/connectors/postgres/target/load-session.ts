@@ -15,6 +15,7 @@ import type {
 } from '../../sql/load/driver';
 import { titleOf } from '../../sql/load/names';
 import { looseName } from '../../sql/load/similar-names';
+import type { Publisher } from '../../sql/load/publisher';
 import type { Session } from '../connection';
 import { grantRemedy } from '../privileges';
 import { findRelation } from '../relation';
@@ -24,20 +25,13 @@ import { columnsOf, describeTable, type PostgresColumn, referrersOf } from './ca
 import { chooseTypes } from './new-types';
 import { homeTypeOf } from './passage';
 import { hideTable, isUnlogged, publicationsOf } from './publications';
+import { postgresPublisher } from './publisher';
 import { openWriter } from './writer';
 
 const FURTHER_PRIVILEGES: Partial<Record<WriteMode, string[]>> = {
   overwrite: ['DELETE'],
   merge: ['SELECT', 'UPDATE'],
 };
-
-/** A column of text may own one too, for codes such as `INV-7`, which say nothing of where it should stand. */
-const OWN_SEQUENCES = `
-  SELECT name, sequence FROM unnest($2::text[]) name, pg_get_serial_sequence($1, name) sequence
-  JOIN pg_sequence ON seqrelid = sequence::regclass
-  JOIN pg_attribute ON attrelid = $1::text::regclass JOIN pg_type t ON t.oid = atttypid
-  WHERE attname = name AND t.typcategory = 'N' AND seqincrement > 0
-    AND has_sequence_privilege(seqrelid, 'UPDATE') AND has_sequence_privilege(seqrelid, 'SELECT')`;
 
 const SIMILAR_NAMES = `
   SELECT nspname AS schema, relname AS name FROM pg_namespace n LEFT JOIN pg_class
@@ -51,7 +45,11 @@ function lockKey(name: string): string {
 
 /** Its locks and settings end with the transaction, so it works through a pooler. */
 export class PostgresLoadSession implements LoadSession<PostgresColumn> {
-  constructor(private readonly session: Session) {}
+  readonly publisher: Publisher;
+
+  constructor(private readonly session: Session) {
+    this.publisher = postgresPublisher(session);
+  }
 
   rows(sql: string): Promise<Row[]> {
     return this.session.table(sql);
@@ -202,22 +200,5 @@ export class PostgresLoadSession implements LoadSession<PostgresColumn> {
       value,
     ]);
     return row?.value ?? null;
-  }
-
-  async advanceCounters({ schema, name }: Table, columns: readonly string[]): Promise<void> {
-    const table = qualifiedName(schema, name);
-    const owned = await this.session.query<{ name: string; sequence: string }>(OWN_SEQUENCES, [
-      table,
-      columns,
-    ]);
-    // A rollback does not undo `setval`, so whatever can still fail must fail first.
-    if (owned.length > 0) await this.run('SET CONSTRAINTS ALL IMMEDIATE');
-    for (const { name: column, sequence } of owned) {
-      await this.session.query(
-        `SELECT setval(seqrelid, top::bigint) FROM (SELECT max(${quoteIdentifier(column)}) AS top FROM ${table}) loaded, ${sequence}, pg_sequence
-         WHERE seqrelid = $1::regclass AND top BETWEEN last_value AND seqmax`,
-        [sequence],
-      );
-    }
   }
 }

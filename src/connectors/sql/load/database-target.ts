@@ -13,6 +13,7 @@ import type {
 } from '../../target';
 import { hasRows, readCursor } from './cursor';
 import type { LoadDriver } from './driver';
+import { publishGivingWay } from './give-way';
 import { Ledger } from './ledger';
 import { qualify } from './names';
 import { check, openLedger, prepare } from './prepare';
@@ -78,7 +79,11 @@ export class DatabaseTarget implements Target {
   }
 
   publish(...[delivery, unitIds, quarantine]: Parameters<Target['publish']>): Promise<Published> {
-    return this.step(delivery, (step) => publish(step, unitIds, quarantine));
+    return publishGivingWay(
+      (act) => this.step(delivery, act),
+      delivery.signal,
+      (step, tries) => publish(step, tries, unitIds, quarantine),
+    );
   }
 
   async release(

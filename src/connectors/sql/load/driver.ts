@@ -3,6 +3,7 @@ import type { Column, Schema } from '../../../columnar/schema';
 import type { WriteMode } from '../../../job/job';
 import type { Capacity } from '../../../policy/capacity';
 import type { KeyBound } from '../../target';
+import type { Publisher } from './publisher';
 
 export interface Table {
   readonly schema: string;
@@ -44,6 +45,12 @@ export interface UniqueKey extends Constraint {
 export interface ForeignKey extends Constraint {
   readonly parent: Table;
   readonly parentColumns: readonly string[];
+  /** Its last column is a period, which the parents' periods must cover. */
+  readonly isTemporal?: boolean;
+  /** A query may miss parents that the key's own check would find, as under row-level security. */
+  readonly hidesParents?: boolean;
+  /** Set if it is declared on a partition: the rows that it applies to. */
+  readonly partition?: Omit<Check, 'name'>;
 }
 
 export interface ExistingTable<C extends CatalogColumn = CatalogColumn> {
@@ -144,6 +151,8 @@ export interface Route<C extends CatalogColumn = CatalogColumn> {
 
 /** One step's connection, inside a transaction that reads committed data. */
 export interface LoadSession<C extends CatalogColumn = CatalogColumn> extends SqlSession {
+  /** Where the engine has its own way to lock a table and move rows into it. */
+  readonly publisher?: Publisher;
   /** The table that `target.table` means, whether it exists or not. `schema` is for a name without one. */
   locate(reference: string, schema: string | undefined): Promise<Table>;
   hasSchema(schema: string): Promise<boolean>;
@@ -181,8 +190,6 @@ export interface LoadSession<C extends CatalogColumn = CatalogColumn> extends Sq
   deferKeys?(table: Table, deletes: boolean, change: () => Promise<void>): Promise<void>;
   /** Where a table refuses values for its counters unless told: lets this session insert into these columns. */
   unlockCounters?(table: Table, columns: readonly string[]): Promise<void>;
-  /** Moves the table's counters past the values that were loaded into these columns. */
-  advanceCounters?(table: Table, columns: readonly string[]): Promise<void>;
 }
 
 /** How one engine spells the statements of a load. Tables and columns arrive quoted. */

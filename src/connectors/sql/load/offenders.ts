@@ -1,8 +1,9 @@
 import type { RejectedRow } from '../../target';
 import { firstRows } from '../first-rows';
-import type { Constraint, ForeignKey, UniqueKey } from './driver';
+import type { Constraint, ForeignKey, Table, UniqueKey } from './driver';
 import type { Layout } from './layout';
 import { columnList, isSameTable, listed, matching, qualify, ROW_NUMBER, titleOf } from './names';
+import type { Partitioning } from './publisher';
 import { tooManyBadRows } from './refusals';
 import { placeOf } from './row-numbers';
 import type { Step } from './step';
@@ -18,23 +19,28 @@ interface Offence {
 }
 
 /**
- * Takes the rows that break a unique or foreign key out of the shadow, and yields them in pages.
+ * Takes the rows that break a unique or foreign key out of the shadow, and yields them in pages. With
+ * `partitioning`, also those that have no partition.
  * Of rows that share a unique value, the first in the run's order stays.
  */
 export async function* removeOffenders(
   step: Step,
   layout: Layout,
   allowance: number,
+  partitioning?: Partitioning,
 ): AsyncGenerator<RejectedRow[]> {
   const { existing, mergeKey, primaryKey } = layout;
-  const isLoaded = ({ columns }: Constraint): boolean =>
+  const isLoaded = ({ columns }: Pick<Constraint, 'columns'>): boolean =>
     columns.every((name) => layout.columns.some((column) => column.name === name));
-  const foreignKeys = existing?.foreignKeys.filter(isLoaded) ?? [];
+  const foreignKeys = (existing?.foreignKeys ?? []).filter(
+    (key) => !key.hidesParents && isLoaded(key) && isLoaded(key.partition ?? key),
+  );
   const newKey =
     primaryKey.length === mergeKey.length && primaryKey.every((name) => mergeKey.includes(name))
       ? []
       : primaryKey;
   const offences = [
+    ...(partitioning && isLoaded(partitioning) ? [unplaced(step, partitioning)] : []),
     ...foreignKeys.map((key) => orphans(step, key, isLoaded({ ...key, columns: key.parentColumns }))),
     ...(mergeKey.length > 0
       ? [repeats(step, `The row repeats the merge key ${listed(mergeKey)}`, mergeKey)]
@@ -44,6 +50,10 @@ export async function* removeOffenders(
       : []),
     ...(existing?.uniqueKeys ?? []).filter(isLoaded).flatMap((key) => duplicates(step, layout, key)),
   ];
+  // A removed row may have been another's parent, or have been about to give up a unique value that another takes.
+  const mayExposeMore =
+    foreignKeys.some((key) => isSameTable(key.parent, step.ledger.table)) ||
+    (mergeKey.length > 0 && existing !== undefined);
   let left = allowance;
   for (let isDone = false; !isDone;) {
     const before = left;
@@ -56,8 +66,7 @@ export async function* removeOffenders(
         yield await takeOut(step, layout, offence, numbers);
       }
     }
-    // In a table that refers to itself, a removed row may have been another's parent.
-    isDone = left === before || !foreignKeys.some((key) => isSameTable(key.parent, step.ledger.table));
+    isDone = left === before || !mayExposeMore;
   }
 }
 
@@ -69,6 +78,31 @@ function allPresent({ dialect }: Step, { columns }: Constraint): string {
   return columns.map((name) => `s.${dialect.quoteName(name)} IS NOT NULL`).join(' AND ');
 }
 
+/** Completes "A row" or "The row". */
+export function lacksPartition(table: Table, { key }: Partitioning): string {
+  return `fits no partition of ${titleOf(table)}, whose partition key is ${key}`;
+}
+
+function unplaced(step: Step, partitioning: Partitioning): Offence {
+  return {
+    code: 'NO_PARTITION',
+    reason: `The row ${lacksPartition(step.ledger.table, partitioning)}`,
+    query: `${shadowRows(step)} WHERE (${partitioning.accepts}) IS NOT TRUE`,
+  };
+}
+
+/** For a temporal key, whose last column is a period that the periods of several parents may cover together. */
+function uncovered({ dialect }: Step, key: ForeignKey, parents: readonly Table[]): string {
+  const [period, parentPeriod] = [key.columns, key.parentColumns].map((names) =>
+    columnList(dialect, names.slice(-1)),
+  );
+  const match = matching(dialect, ['p', key.parentColumns.slice(0, -1)], ['s', key.columns.slice(0, -1)]);
+  const periods = parents.map(
+    (parent) => `SELECT p.${parentPeriod} AS period FROM ${qualify(dialect, parent)} p WHERE ${match}`,
+  );
+  return `(SELECT range_agg(period) @> s.${period} FROM (${periods.join(' UNION ALL ')}) periods) IS NOT TRUE`;
+}
+
 function orphans(step: Step, key: ForeignKey, loadsParentColumns: boolean): Offence {
   const { dialect, ledger, delivery } = step;
   const isOwn = isSameTable(key.parent, ledger.table);
@@ -77,13 +111,15 @@ function orphans(step: Step, key: ForeignKey, loadsParentColumns: boolean): Offe
     ...(isOwn && loadsParentColumns ? [ledger.shadow] : []),
   ];
   const match = matching(dialect, ['p', key.parentColumns], ['s', key.columns]);
-  const absent = parents.map(
-    (parent) => `NOT EXISTS (SELECT 1 FROM ${qualify(dialect, parent)} p WHERE ${match})`,
-  );
+  const absent =
+    key.isTemporal && parents.length > 0
+      ? [uncovered(step, key, parents)]
+      : parents.map((parent) => `NOT EXISTS (SELECT 1 FROM ${qualify(dialect, parent)} p WHERE ${match})`);
+  const applies = key.partition ? [key.partition.condition] : [];
   return {
     code: dialect.codes.foreignKey,
     reason: `The row violates foreign key "${key.name}": ${titleOf(key.parent)} has no such row`,
-    query: `${shadowRows(step)} WHERE ${[allPresent(step, key), ...absent].join(' AND ')}`,
+    query: `${shadowRows(step)} WHERE ${[allPresent(step, key), ...applies, ...absent].join(' AND ')}`,
   };
 }
 
@@ -117,17 +153,29 @@ function duplicates(step: Step, { mergeKey }: Layout, key: UniqueKey): Offence[]
     key.nullsDistinct ? allPresent(step, key) : undefined,
   );
   if (delivery.spec.mode === 'overwrite') return [amongNew];
-  const same = key.columns.map((name) => {
-    const column = dialect.quoteName(name);
-    const equal = `t.${column} = s.${column}`;
-    return key.nullsDistinct ? equal : `(${equal} OR t.${column} IS NULL AND s.${column} IS NULL)`;
-  });
-  if (mergeKey.length > 0)
-    same.push(`CASE WHEN ${matching(dialect, ['t', mergeKey], ['s', mergeKey])} THEN 1 ELSE 0 END = 0`);
+  const table = qualify(dialect, ledger.table);
+  const sameAs = (row: string): string =>
+    key.columns
+      .map((name) => {
+        const column = dialect.quoteName(name);
+        const equal = `t.${column} = ${row}.${column}`;
+        return key.nullsDistinct ? equal : `(${equal} OR t.${column} IS NULL AND ${row}.${column} IS NULL)`;
+      })
+      .join(' AND ');
+  let query = `${shadowRows(step)} WHERE EXISTS (SELECT 1 FROM ${table} t WHERE ${sameAs('s')})`;
+  if (mergeKey.length > 0) {
+    // The row `t` that holds the value is no obstacle if its own new version `n` gives the value up.
+    const versions = `SELECT DISTINCT ${columnList(dialect, [...new Set([...mergeKey, ...key.columns])])}
+      FROM ${qualify(dialect, ledger.shadow)}`;
+    query = `${shadowRows(step)} JOIN ${table} t ON ${sameAs('s')}
+      LEFT JOIN (${versions}) n ON ${matching(dialect, ['t', mergeKey], ['n', mergeKey])}
+      WHERE CASE WHEN ${matching(dialect, ['t', mergeKey], ['s', mergeKey])} THEN 1 ELSE 0 END = 0
+        AND (${columnList(dialect, mergeKey.slice(0, 1), 'n.')} IS NULL OR ${sameAs('n')})`;
+  }
   const againstOld = {
     code,
     reason: `${violates}: ${titleOf(ledger.table)} already has a row with the same value`,
-    query: `${shadowRows(step)} WHERE EXISTS (SELECT 1 FROM ${qualify(dialect, ledger.table)} t WHERE ${same.join(' AND ')})`,
+    query,
   };
   return [againstOld, amongNew];
 }

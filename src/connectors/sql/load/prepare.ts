@@ -23,6 +23,7 @@ export async function check(step: Step): Promise<void> {
   if (existing === undefined) return;
   await session.checkPrivileges?.(ledger.table, delivery.spec.mode);
   if (delivery.spec.mode === 'overwrite') await checkOverwrite(step);
+  await session.publisher?.review(ledger.table, delivery.spec.mode);
 }
 
 /** Undefined if another run changed the lease meanwhile, and the step must start again. */
@@ -44,16 +45,27 @@ export async function prepare(step: Step, claim: Claim): Promise<Prepared | unde
     await step.session.checkPrivileges?.(ledger.table, mode);
     if (mode === 'overwrite') await checkOverwrite(step);
   }
+  const review =
+    layout.existing && (await step.session.publisher?.review(ledger.table, step.delivery.spec.mode));
   await tryShadow(step, layout);
   if (!(await ledger.takeLease(claim.lease, record))) return undefined;
+  const parents = [
+    ...(layout.existing?.foreignKeys.map(({ parent }) => parent) ?? []),
+    ...(review?.parents ?? []),
+  ];
   const kinship = layout.existing && {
     name: ledger.table.name,
-    parents: layout.existing.foreignKeys.flatMap(({ parent }) =>
-      parent.schema === ledger.table.schema ? [parent.name] : [],
-    ),
+    parents: [
+      ...new Set(parents.filter(({ schema }) => schema === ledger.table.schema).map(({ name }) => name)),
+    ],
     dropsOrphans: step.delivery.spec.onBadRow === 'quarantine',
   };
-  return { state: 'ready', lastRun, warnings: layout.warnings, ...(kinship && { kinship }) };
+  return {
+    state: 'ready',
+    lastRun,
+    warnings: [...layout.warnings, ...(review?.warnings ?? [])],
+    ...(kinship && { kinship }),
+  };
 }
 
 /** Stops what is left of a closed holder. True if that run turns out to have published. */

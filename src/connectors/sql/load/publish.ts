@@ -3,37 +3,57 @@ import type { Published, Target } from '../../target';
 import { firstRows } from '../first-rows';
 import { unitsMismatch } from './claims';
 import { commitCursor, commitQuarantined } from './cursor';
+import type { Tries } from './give-way';
 import type { Marker } from './ledger';
 import { fingerprint, type Layout, planLayout } from './layout';
 import { moveRows } from './move-rows';
 import { columnList, listed, qualify, ROW_NUMBER, titleOf } from './names';
 import { removeOffenders, ROWS_A_PAGE } from './offenders';
 import { tooManyBadRows } from './refusals';
+import { afterRefusal } from './refused-rows';
 import { hasLostRows } from './shadow';
 import type { Step } from './step';
 
 type Quarantine = Parameters<Target['publish']>[2];
 
+/** How long the server lets a frozen or cut-off worker keep the locks of a publish. */
+const SILENCE_SECONDS = 10;
+/** Readers wait while an altered table's transaction is open, so it writes no more rows than this. */
+const ROWS_WITH_ALTERATION = 10_000;
+
+/** Undefined if the step must commit and then run again. */
 export async function publish(
   step: Step,
+  tries: Tries,
   unitIds: readonly string[],
   quarantine: Quarantine,
-): Promise<Published> {
-  const { ledger } = step;
+): Promise<Published | undefined> {
+  const { session, ledger } = step;
+  await session.publisher?.limitSilence(SILENCE_SECONDS);
   await ledger.lockRun();
-  const result = (await ledger.settle()) ?? (await show(step, unitIds, quarantine));
-  await ledger.discard();
+  const result = (await ledger.settle()) ?? (await show(step, tries, unitIds, quarantine));
+  if (result !== undefined) await ledger.discard();
   return result;
 }
 
-async function show(step: Step, unitIds: readonly string[], quarantine: Quarantine): Promise<Published> {
+async function lockTable({ session, dialect, ledger, delivery }: Step, tries: Tries): Promise<void> {
+  const isAppend = delivery.spec.mode === 'append';
+  const purpose = tries.alteration === 'pending' ? 'alter' : isAppend ? 'append' : 'change';
+  if (session.publisher) await session.publisher.lockTable(ledger.table, purpose, tries.isOverdue);
+  else await session.run(dialect.lockTable(qualify(dialect, ledger.table), !isAppend));
+}
+
+async function show(
+  step: Step,
+  tries: Tries,
+  unitIds: readonly string[],
+  quarantine: Quarantine,
+): Promise<Published | undefined> {
   const { session, dialect, ledger, delivery } = step;
   await ledger.requireLease();
   const { loaded, rejected } = await countMarkers(step, unitIds);
   if (await hasLostRows(step)) throw unitsMismatch(ledger.table);
-  if (await session.exists(ledger.table)) {
-    await session.run(dialect.lockTable(qualify(dialect, ledger.table), delivery.spec.mode !== 'append'));
-  }
+  if (await session.exists(ledger.table)) await lockTable(step, tries);
   const planned = await planLayout(step);
   const run = await ledger.readRun();
   if (run?.layout !== fingerprint(planned)) {
@@ -44,36 +64,68 @@ async function show(step: Step, unitIds: readonly string[], quarantine: Quaranti
       remedy: 'Use `longhaul retry` to load the staged rows into it as it is now.',
     });
   }
-  if (delivery.spec.onBadRow === 'fail') await refuseDuplicateKeys(step, planned);
-  const layout = await evolve(step, planned);
+  // A try that comes back to alter the table has checked the keys already.
+  if (delivery.spec.onBadRow === 'fail' && tries.alteration !== 'pending')
+    await refuseDuplicateKeys(step, planned);
+  const altersInTransaction = planned.changes.length > 0 && session.publisher && dialect.stamp === undefined;
+  if (altersInTransaction && tries.alteration === undefined) {
+    // To strengthen the lock that we hold could deadlock a reader that goes on to write.
+    tries.alteration = 'pending';
+    return undefined;
+  }
+  const layout = await evolve(step, tries, planned);
+  if (altersInTransaction && tries.alteration === 'pending' && (await isLargeWrite(step, loaded))) {
+    await ledger.recordLayout(fingerprint(layout));
+    tries.alteration = 'committed';
+    return undefined;
+  }
   await commitCursor(step, layout.existing === undefined);
   await ledger.writeSourceColumns(layout.followed);
   // Where DDL commits, an earlier attempt may have recorded its counts, and its offenders are gone for good.
   if (run.result !== undefined) return renameIntoPlace(step, layout, run.result);
-  const offenders = await handOverRejects(step, layout, rejected, quarantine);
+  const offenders = await handOverRejects(step, tries, layout, rejected, quarantine);
   const counts = { rowsWritten: loaded - offenders, rowsQuarantined: rejected + offenders };
   if (layout.existing === undefined) {
     const result = { ...counts, warnings: [] };
     await ledger.recordResult(result);
     return renameIntoPlace(step, layout, result);
   }
-  const result = { ...counts, warnings: await moveRows(step, layout, layout.existing, counts.rowsWritten) };
+  const warnings = await moveRows(step, layout, layout.existing, counts.rowsWritten).catch(
+    async (error: unknown) => {
+      throw await afterRefusal(step, tries, error, offenders);
+    },
+  );
+  const result = { ...counts, warnings };
   await ledger.recordResult(result);
   await ledger.recordPublish();
-  return result;
+  // Dropping the shadow may have to wait, so it follows the commit that frees the table.
+  return session.publisher ? undefined : result;
+}
+
+async function isLargeWrite({ session, dialect, ledger, delivery }: Step, rows: number): Promise<boolean> {
+  if (rows > ROWS_WITH_ALTERATION) return true;
+  if (delivery.spec.mode !== 'overwrite') return false;
+  const some = firstRows(
+    dialect,
+    `SELECT 1 FROM ${qualify(dialect, ledger.table)}`,
+    ROWS_WITH_ALTERATION + 1,
+  );
+  const [[held] = []] = await session.rows(`SELECT count(*) FROM (${some}) some_rows`);
+  return Number(held) > ROWS_WITH_ALTERATION;
 }
 
 /** Alters the table as the layout asks, and gives the layout as it is then. */
-async function evolve(step: Step, planned: Layout): Promise<Layout> {
+async function evolve(step: Step, tries: Tries, planned: Layout): Promise<Layout> {
   const { session, dialect, ledger } = step;
   if (planned.changes.length === 0) return planned;
-  await session.alterColumns(ledger.table, planned.changes);
+  const alter = (): Promise<void> => session.alterColumns(ledger.table, planned.changes);
+  await (session.publisher?.guardAlter?.(alter, tries.isOverdue) ?? alter());
   const layout = await planLayout(step);
   if (dialect.stamp !== undefined) {
     // The change has committed by itself, so a repeat of this step must find that the shadow still fits.
     await ledger.recordLayout(fingerprint(layout));
     await session.run('COMMIT');
-    await session.run(dialect.lockTable(qualify(dialect, ledger.table), true));
+    await lockTable(step, tries);
   }
   return layout;
 }
@@ -114,6 +166,7 @@ async function refuseDuplicateKeys(
 /** Returns the number of offenders that it took out of the shadow. */
 async function handOverRejects(
   step: Step,
+  tries: Tries,
   layout: Layout,
   rejected: number,
   quarantine: Quarantine,
@@ -124,7 +177,7 @@ async function handOverRejects(
   let page = 0;
   for await (const rows of step.ledger.rejects.pages(ROWS_A_PAGE)) await quarantine(page++, rows);
   let offenders = 0;
-  for await (const rows of removeOffenders(step, layout, maxBadRows - rejected)) {
+  for await (const rows of removeOffenders(step, layout, maxBadRows - rejected, tries.partitioning)) {
     await quarantine(page++, rows);
     offenders += rows.length;
   }

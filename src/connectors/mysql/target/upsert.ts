@@ -1,0 +1,195 @@
+// Updates the rows that differ and inserts those that are missing, while other sessions go on writing.
+import type { TransferError } from '../../../policy/transfer-error';
+import { columnList, isSameTable, OWN_PREFIX } from '../../sql/load/names';
+import type { RowMove } from '../../sql/load/publisher';
+import { assignments, insertion, tryChange, type Upsert } from '../../sql/load/row-statements';
+import {
+  freeUniqueValues,
+  type Ingredients,
+  stuckMove,
+  temporaryValueWarning,
+  type UniqueIndex,
+} from '../../sql/load/unique-moves';
+import type { Flavor } from '../session';
+import { quoteIdentifier } from '../sql';
+import { isTable, keysTo, quoted } from './catalog';
+import { deferKeys, withoutKeyChecks } from './deferred-keys';
+import { familyOf } from './families';
+import { pairsOn, RowLocks } from './row-locks';
+import { triggersOf, triggerStatus } from './triggers';
+
+/** Families whose values are the same if they compare as equal. */
+const EXACT = ['int', 'decimal', 'bit', 'year', 'date', 'datetime', 'timestamp', 'time', 'bytes', 'parsed'];
+
+function temporaryValues({ value, number, highest, lowest }: Ingredients): string[] {
+  return [
+    `${highest} + ${number}`,
+    `${lowest} - CAST(${number} AS SIGNED)`,
+    `${highest} + INTERVAL ${number} DAY`,
+    `CONCAT('z', ${number}, 'z', ${value})`,
+    `CONCAT('~', ${number})`,
+    'UUID()',
+  ];
+}
+
+/** Inserts in the order of a key to the table itself, which mostly puts parents before their children. */
+export function orderedInsertion(move: RowMove, key: readonly string[] = [], alias = 's'): string {
+  const own = move.existing.foreignKeys.find(({ parent }) => isSameTable(parent, move.table));
+  const order = (own?.parentColumns ?? []).filter((name) => move.columns.includes(name));
+  const columns = order.map((name) => `${alias}.${quoteIdentifier(name)}`);
+  return insertion(move, key, alias) + (order.length > 0 ? ` ORDER BY ${columns.join(', ')}` : '');
+}
+
+/**
+ * Inserts what it can, and locks each row that is in the way. After that no other session can take one of
+ * the shadow's keys, so an insert that still meets a duplicate has met it in the data.
+ */
+export function claimKeys(move: RowMove, key: readonly string[] = []): string {
+  const column = `${quoted(move.table)}.${quoteIdentifier(move.columns[0] ?? '')}`;
+  return `${orderedInsertion(move, key, `${OWN_PREFIX}_s`)} ON DUPLICATE KEY UPDATE ${column} = ${column}`;
+}
+
+export class MysqlUpsert {
+  readonly warnings: string[] = [];
+  private readonly locks: RowLocks;
+  private readonly pairs: string;
+
+  constructor(
+    private readonly move: RowMove,
+    private readonly upsert: Upsert,
+    private readonly flavor: Flavor,
+  ) {
+    this.locks = new RowLocks(move, flavor);
+    this.pairs = pairsOn(move, upsert.key);
+  }
+
+  /**
+   * Returns how many rows of the shadow are in the table. A row that another session inserts between the UPDATE
+   * and the INSERT is written by neither, so rounds follow until every row is locked or newly inserted.
+   */
+  async run(): Promise<number> {
+    const { move, upsert } = this;
+    let hasClaimed = false;
+    for (let before = -1; ;) {
+      const matched = await this.locks.lockMatches(upsert.key);
+      if (matched > 0) await this.update();
+      if (matched === move.rows) return matched;
+      let inserted = 0;
+      const refusal = await this.insert(orderedInsertion(move, upsert.key), (rows) => (inserted = rows));
+      if (refusal === undefined) {
+        const placed = matched + inserted;
+        if (placed >= move.rows || placed === before) return Math.min(placed, move.rows);
+        before = placed;
+        continue;
+      }
+      if (refusal.fault.code !== move.dialect.codes.unique || hasClaimed) throw refusal;
+      hasClaimed = true;
+      if ((await this.insert(claimKeys(move, upsert.key))) !== undefined) throw refusal;
+    }
+  }
+
+  private insert(statement: string, onRows?: (rows: number) => void): Promise<TransferError | undefined> {
+    const { session, table } = this.move;
+    return tryChange(session, () =>
+      deferKeys(session, this.flavor, table, false, async () => {
+        const rows = await session.run(statement);
+        onRows?.(rows);
+      }),
+    );
+  }
+
+  private async update(): Promise<void> {
+    const { move, upsert } = this;
+    const { session, dialect, table } = move;
+    const filter = upsert.reset.length > 0 ? 'TRUE' : this.differ(upsert.copied);
+    const update = (): Promise<number> =>
+      session.run(`UPDATE ${this.pairs} SET ${assignments(move, upsert, 't.')} WHERE ${filter}`);
+    let refusal = await tryChange(session, update);
+    const refersToItself = move.existing.foreignKeys.some(({ parent }) => isSameTable(parent, table));
+    if (refusal?.fault.code === dialect.codes.foreignKey && refersToItself) {
+      // A row may now refer to one of the new rows.
+      refusal = (await this.insert(orderedInsertion(move, upsert.key))) ?? (await tryChange(session, update));
+    }
+    if (refusal === undefined) return;
+    if (refusal.fault.code !== dialect.codes.unique) throw refusal;
+    await this.makeRoom(refusal);
+    await update();
+  }
+
+  /** A collation takes different text for equal, 0 equals -0, and the text of a FLOAT lacks digits. So both must agree. */
+  private differ(columns: readonly string[]): string {
+    const tests = this.move.existing.columns
+      .filter(({ name }) => columns.includes(name))
+      .flatMap(({ name, type }) => {
+        const [ours, theirs] = [`t.${quoteIdentifier(name)}`, `s.${quoteIdentifier(name)}`];
+        const family = familyOf(/^\w+/.exec(type)?.[0] ?? type);
+        return [
+          ...(family === 'opaque' ? [] : [`${ours} <=> ${theirs}`]),
+          ...(EXACT.includes(family) ? [] : [`CAST(${ours} AS BINARY) <=> CAST(${theirs} AS BINARY)`]),
+        ];
+      });
+    return `NOT (${tests.join(' AND ')})`;
+  }
+
+  /** After a duplicate that may only come from the order of the rows. */
+  private async makeRoom(conflict: TransferError): Promise<void> {
+    const { move, upsert } = this;
+    const { session, table } = move;
+    const referenced = (await keysTo(session, table)).flatMap(({ parentColumns }) => parentColumns);
+    const indexes = await this.uniqueIndexes();
+    const free = (): Promise<number | undefined> =>
+      freeUniqueValues(move, upsert, {
+        indexes,
+        referenced,
+        differ: (columns) => this.differ(columns),
+        temporaryValues,
+      });
+    // Without checks a temporary value needs no parent. But triggers would go unchecked, and cascades would stop.
+    const maySkipChecks =
+      referenced.every((name) => upsert.key.includes(name)) &&
+      (await triggerStatus(session, table)) === 'none';
+    const freed = (await free()) ?? (maySkipChecks ? await withoutKeyChecks(session, free) : undefined);
+    if (freed === 0) throw conflict;
+    if (freed !== undefined) {
+      const isSeen = (await triggersOf(session, table)).some(({ event }) => event === 'UPDATE');
+      if (isSeen) this.warnings.push(temporaryValueWarning(move, freed));
+      return;
+    }
+    const loadsAll = move.existing.columns.every(
+      ({ name, filled }) => filled === 'computed' || move.columns.includes(name),
+    );
+    if (!maySkipChecks || !loadsAll) throw stuckMove(conflict, 'allow NULL in the column');
+    await deferKeys(session, this.flavor, table, true, () => this.reinsert());
+  }
+
+  /** Deletes all the changed rows, and then inserts them with the new ones. */
+  private async reinsert(): Promise<void> {
+    const { move, upsert } = this;
+    const changed = `SELECT DISTINCT ${columnList(move.dialect, upsert.key, 't.')} FROM ${this.pairs}
+      WHERE ${this.differ(upsert.copied)}`;
+    await move.session.run(
+      `DELETE FROM ${quoted(move.table)}
+       WHERE (${columnList(move.dialect, upsert.key)}) IN (SELECT * FROM (${changed}) changed_rows)`,
+    );
+    await move.session.run(orderedInsertion(move, upsert.key));
+  }
+
+  /** An index on an expression or a generated column is taken to depend on every loaded column that it mentions. */
+  private async uniqueIndexes(): Promise<UniqueIndex[]> {
+    const { session, table, columns } = this.move;
+    const parts = await session.rows(
+      `SELECT i.INDEX_NAME, i.COLUMN_NAME, i.SUB_PART, ${this.flavor === 'mysql' ? 'i.EXPRESSION' : 'NULL'},
+         (SELECT GENERATION_EXPRESSION FROM information_schema.COLUMNS c WHERE ${isTable(table)} AND c.COLUMN_NAME = i.COLUMN_NAME)
+       FROM information_schema.STATISTICS i WHERE ${isTable(table)} AND NON_UNIQUE = 0`,
+    );
+    return [...new Set(parts.map(([name]) => name))].map((index) => {
+      const own = parts.filter(([name]) => name === index);
+      const expressions = own.flatMap((part) => part.slice(3)).join('');
+      const mentioned = columns.filter((name) => expressions.includes(quoteIdentifier(name)));
+      return {
+        columns: [...new Set([...own.flatMap(([, column]) => column ?? []), ...mentioned])],
+        isPlain: expressions === '' && own.every(([, , prefix]) => prefix === null),
+      };
+    });
+  }
+}
