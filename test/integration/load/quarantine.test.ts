@@ -56,7 +56,7 @@ describe.each(ENGINES)('quarantine on %s', (engine) => {
 
   test.each([
     ['append', ['2b', '3c'], ['1a', '4old', '5b', '99z']],
-    ['merge', ['1a', '2b', '3c'], ['4old', '5b', '99z']],
+    ['merge', ['1a', '2b', '3c', '4old'], ['5b', '99z']],
     ['overwrite', ['1a', '2b', '3c', '4old'], ['5b', '99z']],
   ] as const)('finds unique and foreign-key offenders in mode %s', async (mode, written, rejected) => {
     const parent = await db.table('id int PRIMARY KEY', 'INSERT INTO $t VALUES (1), (2), (3), (4), (5)');

@@ -29,8 +29,12 @@ function isUnique({ existing }: RowMove, key: readonly string[]): boolean {
 
 /** Joins the shadow `s` to the table `t`. Starting from the shadow keeps a statement off the rows that it does not need. */
 export function pairsOn(move: RowMove, key: readonly string[]): string {
-  const join = isUnique(move, key) ? 'STRAIGHT_JOIN' : 'JOIN';
-  return `${quoted(move.shadow)} s ${join} ${quoted(move.table)} t ON ${sameKey(move, key)}`;
+  const [shadow, table, match] = [quoted(move.shadow), quoted(move.table), sameKey(move, key)];
+  const index = move.existing.uniqueKeys.find(({ columns }) => columns.every((name) => key.includes(name)));
+  if (index === undefined) return `${shadow} s JOIN ${table} t ON ${match}`;
+  // The server would rather scan a small table. Any other index may be invisible, and then cannot be named.
+  const hint = index.name === 'PRIMARY' ? 'FORCE INDEX (PRIMARY)' : '';
+  return `${shadow} s STRAIGHT_JOIN ${table} t ${hint} ON ${match}`;
 }
 
 export class RowLocks {

@@ -3,23 +3,28 @@ import type { Claim, Lease, Prepared } from '../../target';
 import { applyMode, refuseIfOpen, refuseIfPublishedSince } from './claims';
 import { checkOverwrite, planLayout } from './layout';
 import { Ledger } from './ledger';
+import { publicationWarnings, refusePublishedSchema } from './publications';
 import { tryShadow } from './shadow';
+import { similarNameWarnings } from './similar-names';
 import type { Step } from './step';
 
 /** Makes the bookkeeping tables, unless the mode ends the run without them. */
 export async function openLedger(step: Step): Promise<Prepared | undefined> {
   if (await step.ledger.exists()) return undefined;
   const ending = await applyMode(step, null);
-  if (ending === undefined) await step.ledger.create();
-  return ending;
+  if (ending !== undefined) return ending;
+  await refusePublishedSchema(step);
+  await step.ledger.create();
+  return undefined;
 }
 
 /** What `prepare` checks, less all that writes. */
 export async function check(step: Step): Promise<void> {
   const { session, ledger, delivery } = step;
   if ((await applyMode(step, null)) !== undefined) return;
-  const { existing } = await planLayout(step);
   await session.checkCreate?.(ledger.shadow);
+  if (!(await ledger.exists())) await refusePublishedSchema(step);
+  const { existing } = await planLayout(step);
   if (existing === undefined) return;
   await session.checkPrivileges?.(ledger.table, delivery.spec.mode);
   if (delivery.spec.mode === 'overwrite') await checkOverwrite(step);
@@ -48,6 +53,12 @@ export async function prepare(step: Step, claim: Claim): Promise<Prepared | unde
   const review =
     layout.existing && (await step.session.publisher?.review(ledger.table, step.delivery.spec.mode));
   await tryShadow(step, layout);
+  const warnings = [
+    ...layout.warnings,
+    ...(review?.warnings ?? []),
+    ...(layout.existing === undefined ? await similarNameWarnings(step) : []),
+    ...(await publicationWarnings(step, layout, lastRun === null)),
+  ];
   if (!(await ledger.takeLease(claim.lease, record))) return undefined;
   const parents = [
     ...(layout.existing?.foreignKeys.map(({ parent }) => parent) ?? []),
@@ -63,7 +74,7 @@ export async function prepare(step: Step, claim: Claim): Promise<Prepared | unde
   return {
     state: 'ready',
     lastRun,
-    warnings: [...layout.warnings, ...(review?.warnings ?? [])],
+    warnings,
     ...(kinship && { kinship }),
   };
 }
