@@ -227,6 +227,8 @@ export interface LoadDialect {
   compareWith?(column: string, operator: '>=' | '<', bound: KeyBound): string;
   /** Keeps the table's definition as it is until the commit, and if `exclusive` and possible, other writers out. */
   lockTable(table: string, exclusive: boolean): string;
+  /** For an engine with no `Publisher`: the errors of a lock that was not granted, after which a publish tries again. */
+  readonly lockCodes?: readonly string[];
   renameTable(from: Table, to: Table): string;
   insertRows(table: string, columns: string, select: string): string;
   /** Statements that delete every row, or those that the clause `where` chooses, and then insert. */

@@ -48,7 +48,7 @@ export async function publishGivingWay(
       const start = performance.now();
       try {
         const result = await inTransaction((step) => {
-          lockCodes = step.session.publisher?.lockCodes ?? [];
+          lockCodes = step.session.publisher?.lockCodes ?? step.dialect.lockCodes ?? [];
           return publish(step, tries);
         });
         if (result !== undefined) return result;
