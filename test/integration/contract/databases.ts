@@ -58,7 +58,9 @@ function mysqlForm({ name, kind }: Column, isDecimal: boolean): string {
   if (isDecimal || /^(u?int\d|decimal)/.test(kind)) return `${name} + 0`;
   if (kind.startsWith('float')) return `${name} + 0e0`;
   if (kind.startsWith('timestamp')) return `TIMESTAMPDIFF(MICROSECOND, '1970-01-01', ${name})`;
-  if (kind === 'time' || kind === 'duration') return `ROUND(TIME_TO_SEC(${name}) * 1000000)`;
+  // MySQL's TIME_TO_SEC drops the fraction.
+  if (kind === 'time' || kind === 'duration')
+    return `TIMESTAMPDIFF(MICROSECOND, '2000-01-01', ADDTIME('2000-01-01 00:00:00', ${name}))`;
   if (kind === 'date') return `DATEDIFF(${name}, '1970-01-01')`;
   if (kind === 'uuid') return `REPLACE(${name}, '-', '')`;
   return kind === 'binary' ? `LOWER(HEX(${name}))` : name;
@@ -79,12 +81,12 @@ function fromText(kind: string, text: string): Cell {
   return `${months} ${days} ${micros(seconds)}`;
 }
 
-function mysqlCell(kind: string, hex: string | null): Cell {
-  if (hex === null) return null;
-  const text = Buffer.from(hex, 'hex').toString();
+function mysqlCell(kind: string, shown: string | number | null): Cell {
+  if (shown === null) return null;
+  const text = typeof shown === 'number' ? String(shown) : Buffer.from(shown, 'hex').toString();
   const item = itemOf(kind);
   if (!item) return fromText(kind, text);
-  return (text.match(/"(?:[^"\\]|\\.)*"|[^,[\]]+/gs) ?? []).map((token) =>
+  return (text.match(/"(?:[^"\\]|\\.)*"|[^,[\] ]+/gs) ?? []).map((token) =>
     token === 'null' ? null : fromText(item, token.startsWith('"') ? JSON.parse(token) : token),
   );
 }
@@ -95,10 +97,12 @@ export function mariadb(): System {
     const decimals = (await db.query(`SHOW COLUMNS FROM ${table} WHERE Type LIKE 'decimal%'`)).map(
       ({ Field }) => Field,
     );
-    const forms = columns.map(
-      (each) =>
-        `HEX(CAST(${mysqlForm(each, decimals.includes(each.name))} AS CHAR CHARACTER SET utf8mb4)) AS ${each.name}`,
-    );
+    const forms = columns.map((each) => {
+      const form = mysqlForm(each, decimals.includes(each.name));
+      // MySQL would cut a computed double's text short, so that is read as a number.
+      const shown = each.kind.startsWith('float') ? form : `HEX(CAST(${form} AS CHAR CHARACTER SET utf8mb4))`;
+      return `${shown} AS ${each.name}`;
+    });
     const rows = await db.query(`SET time_zone = '+00:00'; SELECT ${forms} FROM ${table} ORDER BY id`);
     return columns.map(({ name, kind }) => rows.map((row) => mysqlCell(kind, row[name])));
   }

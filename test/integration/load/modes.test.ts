@@ -204,7 +204,8 @@ describe.each(ENGINES)('loading into %s', (engine) => {
       warnings: [],
     });
     const { warnings } = await db.run({ table, mode: 'merge', key: ['v'] }, [[[7n, 'a']]]).complete();
-    expect(warnings).toEqual([expect.stringContaining('no unique index')]);
+    const ignoresCase = db.pick([], [expect.stringContaining('differ only in letter case')]);
+    expect(warnings).toEqual([...ignoresCase, expect.stringContaining('no unique index')]);
     expect(await db.contents(table)).toEqual([
       [2, 'b', 'two'],
       [3, null, null],

@@ -22,7 +22,7 @@ test.each<[Engine, string, Engine, string, string[]]>([
   const route = await rig.route(from, to, `k ${type} NOT NULL PRIMARY KEY, n int`, {
     source: { partition: { by: 'auto', count: 7 } },
   });
-  const lenient = from === 'maria' ? "SET STATEMENT sql_mode = '' FOR " : '';
+  const lenient = from === 'maria' ? "SET sql_mode = ''; " : '';
   await route.inSource(`INSERT INTO $t SELECT ${key}, seq FROM ${ROWS[from]}`);
   for (const text of odd) await route.inSource(`${lenient}INSERT INTO $t VALUES ('${text}', 0)`);
   await route.run();
