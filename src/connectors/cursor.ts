@@ -7,6 +7,8 @@ export interface Activity {
   readonly phases: Phases;
   /** Set if there may be more than that. It ends the sentence "Open transactions cannot be seen, because". */
   readonly blind?: string;
+  /** Another way in which a row may get a lower cursor than rows that came before it. A warning, in full sentences. */
+  readonly caveat?: string;
 }
 
 /** The cursor values from `from` to `to`, both included. An end that is left out is open. */

@@ -41,7 +41,8 @@ export const createPostgresSource: SourceFactory = (connection, options) => {
     isUnchanged: (request, earlier, rows) => isUnchanged(pool, request, earlier.details, rows),
     async withCursor(dataset, column, signal, use) {
       const probe = await openProbe(pool, dataset, signal);
-      return use(sqlCursor(dataset.spec, column, probe, signal, () => readActivity(probe, signal)));
+      const key = dataset.details.keys.find(({ name }) => name === column);
+      return use(sqlCursor(dataset.spec, column, probe, signal, () => readActivity(probe, signal, key)));
     },
     reprint: (column, texts, signal) =>
       inTransaction(pool, signal, (session) => reprint(session, column, texts)),

@@ -34,6 +34,7 @@ export function outlookWarnings(
       `Open transactions cannot be seen, because ${outlook.blind}, so a row that commits late may be missed. ${cover}.`,
     );
   }
+  if (outlook.caveat !== undefined) warnings.push(outlook.caveat);
   if (outlook.isCrowded)
     warnings.push(
       `Too many rows have a NULL, tied or unsettled "${column}" to remember, so the next run merges them again.`,

@@ -24,6 +24,7 @@ export interface Outlook {
   /** More rows lie from that floor on than can be remembered. */
   readonly isCrowded: boolean;
   readonly blind?: string;
+  readonly caveat?: string;
 }
 
 function badKey(key: string, { column, kind }: CursorProbe, example: string): TransferError {
@@ -80,7 +81,7 @@ export async function watchSource(
   const unseen = { id: randomUUID(), writes: true };
   const startedAt = performance.now();
   for (let { marks } = start; ;) {
-    const { phases, blind } = await probe.activity();
+    const { phases, blind, caveat } = await probe.activity();
     const [first = [], ...later] = phases;
     marks = observe(marks, top, blind === undefined ? phases : [[...first, unseen], ...later]);
     let rows = await overlap(marks);
@@ -91,7 +92,7 @@ export async function watchSource(
     const patience = PATIENCE.find((each) => rows > each.rows);
     const mayImprove = marks.waiting.length > 0 && (blind === undefined || rows > MAX_REMEMBERED);
     if (!patience || !mayImprove || performance.now() - startedAt >= patience.wait)
-      return { marks, top: topText, floor: floorOf(marks), isCrowded: rows > MAX_REMEMBERED, blind };
+      return { marks, top: topText, floor: floorOf(marks), isCrowded: rows > MAX_REMEMBERED, blind, caveat };
     await sleep(patience.poll, undefined, { signal });
   }
 }

@@ -62,6 +62,37 @@ test('a standby earns a warning, and its known transactions are waited for', asy
   expect(await route.rows('id')).toEqual(['1', '2']);
 });
 
+test.each(['serial', 'int GENERATED ALWAYS AS IDENTITY'])(
+  'a sequence that gives each session a block of values earns a warning, until its cache is 1: %s',
+  async (type) => {
+    const route = await rig.route('pg', 'pg', `id ${type} PRIMARY KEY`, from('reader'));
+    await route.inSource('ALTER SEQUENCE $t_id_seq CACHE 20');
+    const [warning = ''] = (await route.run()).warnings;
+    await route.inSource(/`(ALTER SEQUENCE .*)`/.exec(warning)![1]!);
+    expect((await route.run()).warnings).toEqual([]);
+  },
+);
+
+test('a table that a subscription or a foreign server feeds earns a warning', async () => {
+  const route = await rig.route('pg', 'pg', 'id int PRIMARY KEY', from('reader'));
+  const { hostname, port, pathname, username, password } = new URL(primary.url);
+  // The server subscribes to itself. The subscription is never enabled, and lists its tables all the same.
+  await route.inSource('CREATE PUBLICATION $t FOR TABLE $t');
+  await route.inSource(
+    `CREATE SUBSCRIPTION $t CONNECTION '${primary.url}' PUBLICATION $t WITH (create_slot = false, enabled = false)`,
+  );
+  expect((await route.run()).warnings).toEqual([expect.stringMatching(/logical replica.*lookback/)]);
+
+  await route.inSource(
+    `CREATE EXTENSION postgres_fdw;
+     CREATE SERVER self FOREIGN DATA WRAPPER postgres_fdw OPTIONS (host '${hostname}', port '${port}', dbname '${pathname.slice(1)}');
+     CREATE USER MAPPING FOR PUBLIC SERVER self OPTIONS (user '${username}', password '${password}');
+     CREATE FOREIGN TABLE $t_far (id int) SERVER self OPTIONS (table_name '$t')`,
+  );
+  const { warnings } = await route.run({ source: { connection: 'pg', table: `${route.table}_far` } });
+  expect(warnings).toContainEqual(expect.stringMatching(/foreign server.*lookback/));
+});
+
 test('a MariaDB user who cannot see transactions earns a warning, and lookback covers them', async () => {
   const route = await rig.route('maria', 'pg', 'id int PRIMARY KEY', from('maria-reader', { lookback: 1 }));
   const commit = await route.begin('INSERT INTO $t VALUES (10)');
