@@ -162,7 +162,8 @@ const NATIVE: PostgresType[] = [
         oneOf('months'),
         fc.integer(),
         oneOf('days'),
-        signed(54n),
+        // Postgres 13 reads each number of an interval into 32 bits.
+        ...(IS_13 ? [between(-2_500_000, 2_500_000), oneOf('hours'), fc.integer()] : [signed(54n)]),
         oneOf('microseconds'),
       ),
       oneOf('0', '1500 hours', '1 month -3 days', '0.000001 seconds', '-1 year', '-0.5 seconds', '1 day'),
@@ -265,7 +266,7 @@ export async function createRandomTable(
 /** SQL for what a file should hold, worked out by the server. It matches stored_values.py. */
 export function stored(arrow: string, value: string): string {
   const item = /^list<(.*)>$/.exec(arrow)?.[1];
-  const micros = (clock: string) => `extract(epoch FROM ${clock}) * 1000000`;
+  const micros = (clock: string) => `(extract(epoch FROM ${clock}) * 1000000)::int8`;
   const instant = (at: string) =>
     `(((${at})::date - '1970-01-01') * 86400000000 + ${micros(`(${at})::time`)})::int8`;
   const forms: Record<string, string> = {
@@ -277,12 +278,12 @@ export function stored(arrow: string, value: string): string {
     binary: `encode(${value}, 'hex')`,
     uuid: `replace(${value}::text, '-', '')`,
     date: `${value} - '1970-01-01'`,
-    time: `(${micros(value)})::int8`,
-    duration: `(${micros(value)})::int8`,
+    time: micros(value),
+    duration: micros(value),
     timestamp: instant(value),
     timestamptz: instant(`${value} AT TIME ZONE 'UTC'`),
     interval: `concat_ws(' ', extract(year FROM ${value}) * 12 + extract(month FROM ${value}), extract(day FROM ${value}),
-      extract(hour FROM ${value}) * 3600000000 + extract(minute FROM ${value}) * 60000000 + extract(microseconds FROM ${value}))`,
+      extract(hour FROM ${value})::int8 * 3600000000 + extract(minute FROM ${value})::int8 * 60000000 + extract(microseconds FROM ${value})::int8)`,
   };
   const text = item
     ? `ARRAY(SELECT ${stored(item, 'x')} FROM unnest(${value}) x)`

@@ -9,6 +9,7 @@ import {
   sourceAt,
   specOf,
 } from '../../support/postgres-source';
+import { POSTGRES_VERSION } from '../../support/server-versions';
 
 let db: PostgresDatabase;
 let source: ReturnType<typeof sourceAt>;
@@ -40,8 +41,11 @@ test('NULL keys arrive although the column has a NOT NULL that was never validat
 
 describe('a split column that gains a NULL after the plan', () => {
   const LOOSEN = 'ALTER TABLE $t ALTER k DROP NOT NULL; INSERT INTO $t VALUES (3, NULL)';
+  // From version 18 on a child cannot drop an inherited NOT NULL, so the parent's is made NO INHERIT.
   const CHILD =
-    'CREATE TABLE $t_child (id int, k date NOT NULL); ALTER TABLE $t_child INHERIT $t; ALTER TABLE $t_child ALTER k DROP NOT NULL; INSERT INTO $t_child VALUES (3, NULL)';
+    POSTGRES_VERSION === '18'
+      ? 'ALTER TABLE $t ALTER k DROP NOT NULL, ADD NOT NULL k NO INHERIT; CREATE TABLE $t_child () INHERITS ($t); INSERT INTO $t_child VALUES (3, NULL)'
+      : 'CREATE TABLE $t_child (id int, k date NOT NULL); ALTER TABLE $t_child INHERIT $t; ALTER TABLE $t_child ALTER k DROP NOT NULL; INSERT INTO $t_child VALUES (3, NULL)';
   const BY_KEY: PartitionSpec = { by: 'key', column: 'k', count: 2 };
   const BY_TIME: PartitionSpec = { by: 'time', column: 'k', every: 'month', minSpan: 1000 };
 

@@ -154,7 +154,7 @@ describe('a snapshot is lost', () => {
   test('when its holder is terminated', async () => {
     const dataset = await describeTable();
     const { snapshot, lost } = await hold([dataset]);
-    await db.query(`SELECT pg_terminate_backend(pid, 10000) FROM pg_locks WHERE relation = 't'::regclass`);
+    await db.query(`SELECT pg_terminate_backend(pid) FROM pg_locks WHERE relation = 't'::regclass`);
     expect(await lost).toMatchObject({ fault: { kind: 'snapshot_lost' } });
     expect(await faultOf(readRows(source, dataset, { snapshot }))).toMatchObject({ kind: 'snapshot_lost' });
   });
