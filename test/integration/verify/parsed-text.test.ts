@@ -20,11 +20,11 @@ async function verify(source: object, target: object, ...flags: string[]) {
   const job = project.writeJob({ name: 'parsed', source, target: { ...target, mode: 'overwrite' } });
   const { json } = await project.cli(['verify', job, '--json', ...flags]);
   expect(json.error).toBeUndefined();
-  const [{ differences, warnings }] = json.tables;
+  const [{ differences }] = json.tables;
   const samples = differences.flatMap((range: any) =>
     range.samples.map(({ kind, key }: any) => `${kind} ${key.id}`),
   );
-  return { samples: samples.sort(), warnings };
+  return { samples: samples.sort() };
 }
 
 /** Types, each with a text that Postgres prints otherwise. */
@@ -74,4 +74,20 @@ test('an IPv6 address in a MySQL or MariaDB table equals the text that it was ma
     { connection: 'mysql', table: 'hosts' },
   ] as const;
   expect((await verify(...route, '--repair')).samples).toEqual([]);
+});
+
+test('a column that cannot be compared with its copy is equal with the advised `types`', async () => {
+  await pg.query(`CREATE TABLE spans AS SELECT 1 AS id, int4range(1, 3) AS span;
+    CREATE TABLE span_texts AS SELECT id, span::text FROM spans`);
+  const [source, target] = [
+    { connection: 'pg', table: 'spans' },
+    { connection: 'pg', table: 'span_texts' },
+  ];
+  const { json } = await project.cli([
+    'verify',
+    project.writeJob({ name: 'spans', source, target }),
+    '--json',
+  ]);
+  expect(json.error.message).toContain('types: { span: text }');
+  expect((await verify({ ...source, types: { span: 'text' } }, target)).samples).toEqual([]);
 });

@@ -22,6 +22,7 @@ const JOBS = [
     target: { connection: 'lake', mode: ' Merge ', key: 'id', maxBadRows: '10' },
     retry: { jitter: '0.5' },
   },
+  reading({ types: { a: 'Text', b: 'boolean', c: 'decimal(12,2)', d: 'NUMERIC( 5 )' } }),
   reading({ tables: 'public.*', partition: { count: 8 } }),
   reading({ partition: { by: 'KEY', column: 'id', lower: -1, upper: '9223372036854775807' } }),
   reading({ partition: { by: 'time', column: 'at', every: 'Day', window: '6h' } }),
