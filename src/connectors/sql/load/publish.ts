@@ -85,14 +85,15 @@ async function show(
   if (run.result !== undefined) return renameIntoPlace(step, layout, run.result);
   const offenders = await handOverRejects(step, tries, layout, rejected, quarantine);
   const counts = { rowsWritten: loaded - offenders, rowsQuarantined: rejected + offenders };
-  if (layout.existing === undefined) {
+  const { existing } = layout;
+  if (existing === undefined) {
     const result = { ...counts, warnings: [] };
     await ledger.recordResult(result);
     return renameIntoPlace(step, layout, result);
   }
-  const warnings = await moveRows(step, layout, layout.existing, counts.rowsWritten).catch(
+  const warnings = await moveRows(step, layout, existing, counts.rowsWritten).catch(
     async (error: unknown) => {
-      throw await afterRefusal(step, tries, error, offenders);
+      throw await afterRefusal(step, tries, error, offenders, existing);
     },
   );
   const result = { ...counts, warnings };

@@ -1,7 +1,9 @@
 // What a publish does when the table refuses rows that the shadow took.
 import { isTransferError } from '../../../policy/transfer-error';
+import type { ExistingTable } from './driver';
 import { startOver, type Tries } from './give-way';
 import { lacksPartition } from './offenders';
+import { refusedAtPublish } from './publish-advice';
 import { badRow } from './refusals';
 import type { Step } from './step';
 
@@ -11,6 +13,7 @@ export async function afterRefusal(
   tries: Tries,
   error: unknown,
   offenders: number,
+  existing: ExistingTable,
 ): Promise<unknown> {
   const { session, dialect, ledger, delivery } = step;
   if (!isTransferError(error) || error.fault.kind !== 'data') return error;
@@ -34,5 +37,5 @@ export async function afterRefusal(
     tries.offendersAtFailure = offenders;
     return startOver();
   }
-  return badRow(fault, delivery.spec);
+  return refusedAtPublish(fault, delivery.spec, existing);
 }
