@@ -2,7 +2,7 @@ import { STORE } from '../policy/route';
 import { TransferError } from '../policy/transfer-error';
 import type { Connection } from '../settings/connection';
 import { loadOptional } from '../settings/optional-package';
-import { openStore } from '../store/open-store';
+import { openOutput, openStore } from '../store/open-store';
 import { withCasts } from './casting-source';
 import type { ConnectOptions, SourceFactory, TargetFactory } from './connector';
 import type { Source } from './source';
@@ -18,7 +18,7 @@ async function fileSource(): Promise<SourceFactory> {
 
 async function fileTarget(): Promise<TargetFactory> {
   const { createFileTarget } = await import('./files/target.js');
-  return ({ url }) => createFileTarget(openStore(url));
+  return ({ url }) => createFileTarget(openOutput(url));
 }
 
 async function httpSource(): Promise<SourceFactory> {

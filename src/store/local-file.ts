@@ -2,12 +2,15 @@ import { randomUUID } from 'node:crypto';
 import type { BigIntStats } from 'node:fs';
 import { type FileHandle, link, mkdir, open, rename, rm, stat } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { TransferError } from '../policy/transfer-error';
+import { type Access, share } from './access';
 import type { OpenFile, Upload } from './store';
 
 const UNFINISHED = /^\.[0-9a-f-]{36}\.tmp$/;
 /** A long file is flushed in the background in pieces of this size, so that its commit waits only for the last. */
 const FLUSH_BYTES = 16 << 20;
+const RETRY_DELAY = 50;
 
 export function isUnfinished(path: string): boolean {
   return UNFINISHED.test(basename(path));
@@ -55,10 +58,14 @@ export async function refuseFileInTheWay(folder: string): Promise<void> {
   });
 }
 
-export async function makeFolder(folder: string, durable: boolean): Promise<void> {
-  const first = await mkdir(folder, { recursive: true });
-  if (first === undefined || !durable) return;
-  for (let made = folder; made.length >= first.length; made = dirname(made)) await syncFolder(dirname(made));
+/** Without `access`, the umask decides who may use it. */
+export async function makeFolder(folder: string, durable: boolean, access?: Access): Promise<void> {
+  const first = await mkdir(folder, { recursive: true, mode: access?.folderMode });
+  if (first === undefined) return;
+  for (let made = folder; made.length >= first.length; made = dirname(made)) {
+    if (access) await share(made, access.folderMode, access);
+    if (durable) await syncFolder(dirname(made));
+  }
 }
 
 /** Writes under a hidden name beside `path`, so that the file appears whole or not at all. */
@@ -74,17 +81,23 @@ export class LocalUpload implements Upload {
     private readonly durable: boolean,
   ) {}
 
-  static async start(path: string, durable: boolean): Promise<LocalUpload> {
+  static async start(path: string, durable: boolean, access?: Access): Promise<LocalUpload> {
     const hidden = join(dirname(path), `.${randomUUID()}.tmp`);
     // Another run may remove the folder, being empty, between our making it and our using it.
+    // In a shared store, another user may have made it a moment ago, and not yet have opened it to us.
+    const passing = access?.group === undefined ? ['ENOENT'] : ['ENOENT', 'EACCES'];
     for (let tries = 0; ; tries++) {
-      const opened = open(hidden, 'wx').catch(async (error: unknown) => {
+      const opened = open(hidden, 'wx', access?.fileMode).catch(async (error: unknown) => {
         if ((error as NodeJS.ErrnoException).code === 'ENOTDIR') await refuseFileInTheWay(dirname(path));
         throw error;
       });
-      const handle = await unless(tries < 3 ? ['ENOENT'] : [], opened, undefined);
-      if (handle) return new LocalUpload(handle, hidden, path, durable);
-      await unless(['ENOENT'], makeFolder(dirname(path), durable), undefined);
+      const handle = await unless(tries < 3 ? passing : [], opened, undefined);
+      if (handle) {
+        if (access) await share(hidden, access.fileMode, access);
+        return new LocalUpload(handle, hidden, path, durable);
+      }
+      if (tries > 0) await sleep(RETRY_DELAY);
+      await unless(tries < 2 ? passing : ['ENOENT'], makeFolder(dirname(path), durable, access), undefined);
     }
   }
 

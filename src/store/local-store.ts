@@ -1,5 +1,6 @@
 import { lstat, readdir, readFile, realpath, rename, rm, rmdir, stat, unlink } from 'node:fs/promises';
 import { dirname, join, relative, resolve, sep } from 'node:path';
+import { type Access, accessIn, OWNER_ONLY } from './access';
 import { keySteps, outsideRoot } from './keys';
 import {
   isUnfinished,
@@ -15,9 +16,12 @@ import type { Entry, OpenFile, Store, Upload, UploadOptions } from './store';
 const ABSENT = ['ENOENT', 'ENOTDIR'];
 const REMOVALS_AT_ONCE = 32;
 
+/** Whom files are for: `workers` keeps them to their owner and those who share the folder, and `anyone` follows the umask. */
+export type Audience = 'workers' | 'anyone';
+
 /** A store over a folder, which is made on the first write. */
-export function openLocalStore(folder: string): Store {
-  return new LocalStore(resolve(folder), resolve(folder));
+export function openLocalStore(folder: string, audience: Audience = 'workers'): Store {
+  return new LocalStore(resolve(folder), resolve(folder), audience);
 }
 
 /** Node's `rm` starts on all of a folder's files at once, and a large plan's would hold up every other read and write. */
@@ -35,10 +39,11 @@ class LocalStore implements Store {
   constructor(
     readonly location: string,
     private readonly top: string,
+    private readonly audience: Audience,
   ) {}
 
   below(folder: string): Store {
-    return new LocalStore(join(this.location, ...keySteps(folder)), this.top);
+    return new LocalStore(join(this.location, ...keySteps(folder)), this.top, this.audience);
   }
 
   async get(key: string): Promise<Uint8Array | undefined> {
@@ -54,7 +59,7 @@ class LocalStore implements Store {
   }
 
   async upload(key: string, { durable = true }: UploadOptions = {}): Promise<Upload> {
-    return LocalUpload.start(await this.#path(key), durable);
+    return LocalUpload.start(await this.#path(key), durable, await this.#access());
   }
 
   async open(key: string): Promise<OpenFile | undefined> {
@@ -93,7 +98,7 @@ class LocalStore implements Store {
 
   async move(from: string, to: string): Promise<boolean> {
     const destination = await this.#path(to);
-    await makeFolder(dirname(destination), true);
+    await makeFolder(dirname(destination), true, await this.#access());
     const moved = await unless(
       ['ENOENT'],
       rename(await this.#path(from), destination).then(() => true),
@@ -126,13 +131,22 @@ class LocalStore implements Store {
   }
 
   async #write<T>(key: string, content: Uint8Array, commit: (upload: LocalUpload) => Promise<T>): Promise<T> {
-    const upload = await LocalUpload.start(await this.#path(key), true);
+    const upload = await LocalUpload.start(await this.#path(key), true, await this.#access());
     try {
       await upload.write([content]);
       return await commit(upload);
     } finally {
       await upload.abort();
     }
+  }
+
+  /** Asked for at each write, so that a change to the folder's mode counts at once. */
+  async #access(): Promise<Access | undefined> {
+    if (this.audience === 'anyone') return undefined;
+    if (await unless(ABSENT, stat(this.top), undefined)) return accessIn(this.top);
+    // Only the store is private, and not the folders that lead to it. The write reports a file that is in the way.
+    await unless([...ABSENT, 'EEXIST'], makeFolder(dirname(this.top), true), undefined);
+    return OWNER_ONLY;
   }
 
   /** Any step of a path that a job names may be a symbolic link to somewhere else. */

@@ -1,9 +1,10 @@
-import { mkdir, open, rm } from 'node:fs/promises';
+import { open, rm } from 'node:fs/promises';
 import { availableParallelism, totalmem } from 'node:os';
 import { isAbsolute, join } from 'node:path';
 import { toTransferError } from '../../policy/classify';
 import { isTransferError, TransferError } from '../../policy/transfer-error';
-import { syncFolder } from '../../store/local-file';
+import { accessIn, share } from '../../store/access';
+import { makeFolder, syncFolder } from '../../store/local-file';
 import { openLocalStore } from '../../store/local-store';
 import type { Store } from '../../store/store';
 import type { Computation, EngineFactory, StagedTable } from '../engine';
@@ -65,7 +66,8 @@ async function compute(store: Store, computation: Computation, limits: Limits, t
     for (const key of inputs.flatMap(({ files }) => files)) await copyFile(key, store, local, signal);
   }
   const path = `${output}/result.parquet`;
-  await mkdir(join(local.location, output), { recursive: true });
+  const access = await accessIn(local.location);
+  await makeFolder(join(local.location, output), false, access);
   const tables = inputs.map(({ name, schema, askedText, files, rows }) => ({
     name,
     schema,
@@ -91,6 +93,7 @@ async function compute(store: Store, computation: Computation, limits: Limits, t
   });
   for (const warning of warnings) warn?.(warning);
   if (local !== store) return copyFile(path, local, store, signal);
+  await share(join(local.location, path), access.fileMode, access);
   // The file is about to be recorded as the result, and has no checksum.
   const file = await open(join(local.location, path), 'r+');
   await file.sync().finally(() => file.close());

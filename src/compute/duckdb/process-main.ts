@@ -1,8 +1,12 @@
 // The entry point of the process that runs one query.
 import { rmSync } from 'node:fs';
 import { classify } from '../../policy/classify';
+import { OWNER_ONLY, umaskOf } from '../../store/access';
 import type { Answer } from './process';
 import { type Query, runQuery } from './query';
+
+// DuckDB makes its spill files and the result by itself, and they hold rows.
+process.umask(umaskOf(OWNER_ONLY));
 
 process.once('message', (query: Query) => {
   // The worker has died. An ordinary exit would wait for the query.

@@ -30,7 +30,7 @@ const SECRET_SETTING = /secret|password|token|key|credential|sas/i;
 // The driver replaces the shell. A watcher left in its process group waits for descriptor 3 to close, as it
 // does even when the worker is killed, then ends the group and removes the folder. Arguments are never code.
 const SUPERVISOR = `
-folder=$1; shift
+folder=$1; umask "$2"; shift 2
 (
   trap '' TERM
   read _ <&3
@@ -120,9 +120,9 @@ function followOutput(driver: ChildProcess, secrets: readonly string[], log?: En
   return () => kept;
 }
 
-/** Submits an application, lets `work` use it, and ends it however that goes. */
+/** Submits an application, lets `work` use it, and ends it however that goes. `umask` is for its driver, in octal. */
 export async function withApplication<Result>(
-  { master, conf }: MasterAddress,
+  { master, conf, umask }: MasterAddress & { readonly umask: string },
   { signal, log }: { readonly signal: AbortSignal; readonly log?: EngineLog },
   work: (address: ConnectAddress) => Promise<Result>,
 ): Promise<Result> {
@@ -144,7 +144,7 @@ export async function withApplication<Result>(
       ...['--properties-file', settings, '--load-spark-defaults', 'spark-internal'],
     ];
     const passed = Object.entries(process.env).filter(([name]) => PASSED_VARIABLES.test(name));
-    const driver = spawn('/bin/sh', ['-c', SUPERVISOR, 'longhaul-spark', folder, ...command], {
+    const driver = spawn('/bin/sh', ['-c', SUPERVISOR, 'longhaul-spark', folder, umask, ...command], {
       cwd: folder,
       // Java spells file names in the locale's encoding.
       env: {

@@ -1,6 +1,7 @@
 import { formatCount } from '../../job/units';
 import { toTransferError } from '../../policy/classify';
 import { adviseSpark, WRITE_PARTITIONS } from '../../policy/sizing/spark';
+import { accessIn, OWNER_ONLY, umaskOf } from '../../store/access';
 import type { Computation, Engine, EngineLog, EngineSetting, Input, StagedTable } from '../engine';
 import { carriedColumns, type Naming, TextUses } from '../text-use';
 import { findSparkSubmit, requireMaster, withApplication } from './application';
@@ -123,7 +124,12 @@ export function createSparkEngine(setting: EngineSetting): Engine {
       if (address.way === 'connect') return await use(address);
       await requireMaster(address.master, connectTimeout, signal);
       const master = options.master ?? address.master;
-      return await withApplication({ ...address, master, conf: { ...address.conf, ...conf } }, options, use);
+      const access = store.objects ? OWNER_ONLY : await accessIn(store.location);
+      const umask = umaskOf(access).toString(8).padStart(3, '0');
+      // Hadoop gives a local file its mode by this setting, whatever the umask of the process.
+      const modes: Conf = store.objects ? {} : { 'spark.hadoop.fs.permissions.umask-mode': umask };
+      const settings = { ...modes, ...address.conf, ...conf };
+      return await withApplication({ ...address, master, conf: settings, umask }, options, use);
     } catch (error) {
       throw toTransferError(error);
     }

@@ -1,4 +1,5 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
+import { modeOf, modesBelow } from '../../support/file-modes';
 import { createProject, readFolder } from '../../support/longhaul';
 import { runPython } from '../../support/python';
 
@@ -28,6 +29,9 @@ print('null')`,
       { id: '1', note: null },
       { id: '5000000000', note: 'new' },
     ]);
+    // The store is private, and the output is as open as any other new file.
+    expect(modesBelow(project.store)).toEqual(['600', '700']);
+    expect(modesBelow(project.output('copy'))[0]).toBe(modeOf(job));
     const verified = await project.cli(['verify', '--json', job]);
     expect(verified.json.tables).toMatchObject([{ warnings: namesIt }]);
   } finally {

@@ -1,6 +1,6 @@
 // One file, so that the JVMs of two tests never compete.
 import { once } from 'node:events';
-import { readdirSync, readFileSync } from 'node:fs';
+import { chmodSync, readdirSync, readFileSync } from 'node:fs';
 import { readdir } from 'node:fs/promises';
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
@@ -10,6 +10,7 @@ import type { Engine, StagedTable } from '../../../src/compute/engine';
 import { openStore } from '../../../src/store/open-store';
 import { randomRows, type Row, SCALAR_TYPES, type Value } from '../../support/batches';
 import { CARRIED_SCHEMA, HARMLESS_SQL, ORDERING_SQL } from '../../support/carried-text';
+import { modesBelow } from '../../support/file-modes';
 import { freePort } from '../../support/free-port';
 import { createProject, type Project, readFolder } from '../../support/longhaul';
 import { createMysqlDatabase } from '../../support/mysql';
@@ -401,6 +402,16 @@ describe('as a submitted application', () => {
     expect(logged.map((line) => JSON.parse(line))).toContainEqual(
       expect.objectContaining({ setting: 'spark.executor.memory', value: '3g', reason: expect.any(String) }),
     );
+  });
+
+  test.each([
+    ['755', '600', '700'],
+    ['2770', '660', '770'],
+  ])('in a store of mode %s, its files get %s and its folders %s', async (mode, ...expected) => {
+    const store = openStore(tempFolder('store'));
+    chmodSync(store.location, mode);
+    await compute(engineAt('spark://?master=local[1]', store), store, 'SELECT 1 AS id', []);
+    expect(modesBelow(store.location)).toEqual(expected);
   });
 
   test('cancelling ends the application', async () => {
