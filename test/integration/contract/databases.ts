@@ -55,7 +55,7 @@ const MICROS_A_DAY = 86_400_000_000n;
 
 function mysqlForm({ name, kind }: Column, isDecimal: boolean): string {
   if (kind === 'bool') return `ELT(${name} + 1, 'f', 't')`;
-  if (isDecimal || /^(u?int\d|decimal)/.test(kind)) return `${name} + 0`;
+  if (isDecimal || /^u?int\d/.test(kind)) return `${name} + 0`;
   if (kind.startsWith('float')) return `${name} + 0e0`;
   if (kind.startsWith('timestamp')) return `TIMESTAMPDIFF(MICROSECOND, '1970-01-01', ${name})`;
   // MySQL's TIME_TO_SEC drops the fraction.
