@@ -136,7 +136,7 @@ describe.each(ENGINES)('%s', (engine) => {
       rows: "(1, 'a'), (2, 'long')",
       target: SHORT,
       job: APPEND,
-      advises: /Correct the|a column that can hold it/,
+      advises: pick(/Give the target's column a type that can hold it/, /the column that must hold it/),
       change: [pick('ALTER TABLE $t ALTER v TYPE text', 'ALTER TABLE $t MODIFY v text')],
     },
     {
