@@ -244,8 +244,11 @@ describe.each(ENGINES)('repeating and overlapping steps on %s', (engine) => {
 
   test('readers see the old rows until an overwrite commits', async () => {
     const table = await existing();
-    await publishAround(db, db.run({ table, mode: 'overwrite' }, NEW), ['COMMIT'], async () =>
-      expect(await ids(table)).toEqual([1]),
+    await publishAround(
+      db,
+      db.run({ table, mode: 'overwrite' }, NEW),
+      ['SET published_at', 'COMMIT'],
+      async () => expect(await ids(table)).toEqual([1]),
     );
     expect(await ids(table)).toEqual([2, 3]);
   });

@@ -12,8 +12,11 @@ describe.each(ENGINES)('the locks of a publish to %s', (engine) => {
 
   test('expire when its worker falls silent, and a repeat then publishes', async () => {
     const table = await db.table(PLAIN, OLD);
-    const silent = publishAround(db, db.run({ table, mode: 'overwrite' }, NEW), ['COMMIT'], () =>
-      db.rows(`UPDATE ${table} SET v = 'app' WHERE id = 1`),
+    const silent = publishAround(
+      db,
+      db.run({ table, mode: 'overwrite' }, NEW),
+      ['SET published_at', 'COMMIT'],
+      () => db.rows(`UPDATE ${table} SET v = 'app' WHERE id = 1`),
     );
     expect((await faultOf(silent)).kind).toBe('connection');
     expect(await pairsIn(db, table)).toBe('1app 3old');

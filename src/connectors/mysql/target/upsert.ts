@@ -1,5 +1,5 @@
 // Updates the rows that differ and inserts those that are missing, while other sessions go on writing.
-import type { TransferError } from '../../../policy/transfer-error';
+import { TransferError } from '../../../policy/transfer-error';
 import { columnList, isSameTable, OWN_PREFIX } from '../../sql/load/names';
 import type { RowMove } from '../../sql/load/publisher';
 import { assignments, insertion, tryChange, type Upsert } from '../../sql/load/row-statements';
@@ -12,6 +12,7 @@ import {
 } from '../../sql/load/unique-moves';
 import type { Flavor } from '../session';
 import { quoteIdentifier } from '../sql';
+import { LOCK_TIMEOUT } from './alter-guard';
 import { isTable, keysTo, quoted } from './catalog';
 import { deferKeys, withoutKeyChecks } from './deferred-keys';
 import { familyOf } from './families';
@@ -20,6 +21,10 @@ import { triggersOf, triggerStatus } from './triggers';
 
 /** Families whose values are the same if they compare as equal. */
 const EXACT = ['int', 'decimal', 'bit', 'year', 'date', 'datetime', 'timestamp', 'time', 'bytes', 'parsed'];
+
+/** Only a session that inserts and deletes one key over and over makes a merge take more than one claim or a few rounds. */
+const MOST_CLAIMS = 3;
+const MOST_ROUNDS = 10;
 
 function temporaryValues({ value, number, highest, lowest }: Ingredients): string[] {
   return [
@@ -69,22 +74,26 @@ export class MysqlUpsert {
    */
   async run(): Promise<number> {
     const { move, upsert } = this;
-    let hasClaimed = false;
-    for (let before = -1; ;) {
+    for (let round = 1, claims = 0; ; round++) {
       const matched = await this.locks.lockMatches(upsert.key);
       if (matched > 0) await this.update();
       if (matched === move.rows) return matched;
       let inserted = 0;
       const refusal = await this.insert(orderedInsertion(move, upsert.key), (rows) => (inserted = rows));
-      if (refusal === undefined) {
-        const placed = matched + inserted;
-        if (placed >= move.rows || placed === before) return Math.min(placed, move.rows);
-        before = placed;
-        continue;
+      if (refusal !== undefined) {
+        if (refusal.fault.code !== move.dialect.codes.unique || ++claims > MOST_CLAIMS) throw refusal;
+        if ((await this.insert(claimKeys(move, upsert.key))) !== undefined) throw refusal;
+      } else if (matched + inserted >= move.rows) {
+        return move.rows;
+      } else if (round >= MOST_ROUNDS) {
+        // In newer versions of MariaDB a trigger may skip rows.
+        if ((await triggersOf(move.session, move.table)).length > 0) return matched + inserted;
+        throw new TransferError({
+          kind: 'transient',
+          code: LOCK_TIMEOUT,
+          reason: 'Others keep changing the keys',
+        });
       }
-      if (refusal.fault.code !== move.dialect.codes.unique || hasClaimed) throw refusal;
-      hasClaimed = true;
-      if ((await this.insert(claimKeys(move, upsert.key))) !== undefined) throw refusal;
     }
   }
 
