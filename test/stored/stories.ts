@@ -16,7 +16,7 @@ type Database = Pick<PostgresDatabase, 'query'>;
 
 export interface Setting {
   project: Project;
-  postgres: Database;
+  postgres: Pick<PostgresDatabase, 'query' | 'connect'>;
   mariadb: Database;
   replaceWorker: () => Promise<void>;
   /** Completes a job, and keeps it for the test. */
@@ -189,6 +189,22 @@ export const STORIES: Record<string, (setting: Setting) => Promise<unknown>> = {
     const run = runOf(dyingAtMove(openStore(project.path('out'))), CUT_SHORT.token, 'append', CUT_SHORT.ids);
     await run.prepare().then(run.load);
     await assert.rejects(run.publish(), /Cut short/);
+  },
+
+  /** A repair was killed while it waited to publish. */
+  async repair({ project, postgres, define }) {
+    await postgres.query(`CREATE TABLE repaired (${COLUMNS.postgres})`);
+    const job = define('repair', {
+      source: { connection: 'postgres', table: 'orders' },
+      target: { connection: 'postgres', table: 'repaired', mode: 'overwrite' },
+    });
+    const holder = await postgres.connect();
+    await holder.query('BEGIN; LOCK repaired IN SHARE MODE');
+    const repair = project.spawnCli(['verify', project.writeJob(job), '--repair']);
+    const waiting = `SELECT FROM pg_locks WHERE relation = 'repaired'::regclass AND NOT granted`;
+    await waitFor(async () => (await postgres.query(waiting)).length, 'the repair to ask for its lock');
+    await repair.kill();
+    await holder.end();
   },
 
   paused: ({ project }) => new Pacer('api', openStore(project.store)).pause(1),

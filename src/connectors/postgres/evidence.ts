@@ -3,6 +3,6 @@ import type { Evidence } from '../evidence';
 export const EVIDENCE: Evidence = {
   system: 'Postgres',
   level: 'real server',
-  against: 'Postgres 15, also as a standby and behind PgBouncer',
-  unverified: ['other versions', 'hosted services'],
+  against: 'Postgres 13, 15 and 18, also as a standby, behind PgBouncer, and with PostGIS and pgvector',
+  unverified: ['hosted services', 'TimescaleDB'],
 };

@@ -1,5 +1,6 @@
 // Opens what each version left behind, as a user does after an upgrade. See test/fixtures/stored/README.md.
-import { cpSync, existsSync, readFileSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { openStore } from '../../../src/store/open-store';
 import {
@@ -37,6 +38,11 @@ async function restore(version: string) {
   });
   cpSync(join(FIXTURES, version, 'store'), project.store, { recursive: true });
   cpSync(join(FIXTURES, version, 'out'), project.path('out'), { recursive: true });
+  // Only the machine that ran a repair can tell that it has ended.
+  for (const file of filesIn(project.store).filter((name) => name.startsWith('repairs/'))) {
+    const text = read(`store/${file}`).replace('"host":"host"', `"host":"${hostname()}"`);
+    writeFileSync(join(project.store, file), text);
+  }
 
   const databases = { postgres, mariadb };
   return {
