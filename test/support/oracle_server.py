@@ -36,6 +36,8 @@ def adjusted(method):
     def call(self, sql, *args, **kwargs):
         # It prints either a signed year or a fraction.
         sql = sql.replace("'SYYYY-MM-DD HH24:MI:SS.FF9'", "'YYYY-MM-DD HH24:MI:SS.FF9'")
+        # It passes LOCK TABLE on to Postgres, which lacks Oracle's WAIT clause. No test is evidence for that clause.
+        sql = re.sub(r"^(LOCK TABLE .* MODE) WAIT \d+$", r"\1", sql)
         return method(self, STRING_OR_NAME.sub(lambda found: found[1] or found[2] or found[0], sql), *args, **kwargs)
 
     return call

@@ -67,7 +67,7 @@ function relay(client: Socket, port: number, writers: { last: Promise<unknown> }
       else if (batch.push(packet.subarray(HEADER_BYTES)) && packet[1] & LAST_PACKET) {
         const message = Buffer.concat(batch.splice(0));
         const send = () => server.write(Buffer.concat(substituted(message)));
-        if (!message.includes('SET LOCK_TIMEOUT', 'utf16le')) send();
+        if (!message.includes('SET NOCOUNT OFF', 'utf16le')) send();
         else writers.last = writers.last.then(send).then(() => closed);
       }
     }

@@ -3,6 +3,8 @@ import { firstRows, isTable, quoteName, quoteTable, quoteText } from '../sql';
 import { readingOf } from '../types';
 import { parseType } from './slots';
 
+const [RESOURCE_BUSY, WAIT_EXPIRED, DEADLOCK] = ['ORA-00054', 'ORA-30006', 'ORA-00060'];
+
 function stampOf(token: string): string {
   return quoteText(`Created by Longhaul run ${token}`);
 }
@@ -28,7 +30,10 @@ export const ORACLE_DIALECT: LoadDialect = {
   savepoint: { set: 'SAVEPOINT sift', undo: 'ROLLBACK TO SAVEPOINT sift' },
   altersSingly: true,
   keepsMergeKey: true,
-  lockTable: (table, exclusive) => `LOCK TABLE ${table} IN ${exclusive ? 'SHARE ' : ''}ROW EXCLUSIVE MODE`,
+  // Other writers queue behind the request, so it waits for one second only.
+  lockTable: (table, exclusive) =>
+    `LOCK TABLE ${table} IN ${exclusive ? 'SHARE ' : ''}ROW EXCLUSIVE MODE WAIT 1`,
+  lockCodes: [RESOURCE_BUSY, WAIT_EXPIRED, DEADLOCK],
   renameTable: (from, to) => `ALTER TABLE ${quoteTable(from)} RENAME TO ${quoteName(to.name)}`,
   insertRows,
   // Not TRUNCATE, which commits.

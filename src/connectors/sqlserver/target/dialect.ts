@@ -4,6 +4,10 @@ import { firstRows, quoteName, quoteTable, quoteText } from '../sql';
 import { readingOf } from '../types';
 import { parseType } from './slots';
 
+/** Others queue behind a lock request, so ours ends soon. In a deadlock the server rolls the publish back. */
+const GIVE_WAY = 'SET LOCK_TIMEOUT 1000; SET DEADLOCK_PRIORITY LOW';
+const [LOCK_TIMED_OUT, DEADLOCK] = ['1222', '1205'];
+
 function insertRows(table: string, columns: string, select: string): string {
   return `INSERT INTO ${table} (${columns}) ${select}`;
 }
@@ -26,7 +30,8 @@ export const SQL_SERVER_DIALECT: LoadDialect = {
       ? `LOWER(CAST(${column} AS char(36))) COLLATE Latin1_General_BIN2 ${operator} ${quoteText(text)}`
       : `${column} ${operator} CAST(${quoteText(text)} AS datetime2(7))`,
   lockTable: (table, exclusive) =>
-    `SELECT TOP (1) 1 FROM ${table} WITH (${exclusive ? 'TABLOCKX, HOLDLOCK' : 'REPEATABLEREAD'})`,
+    `${GIVE_WAY}; SELECT TOP (1) 1 FROM ${table} WITH (${exclusive ? 'TABLOCKX, HOLDLOCK' : 'REPEATABLEREAD'})`,
+  lockCodes: [LOCK_TIMED_OUT, DEADLOCK],
   renameTable: (from, to) => `EXEC sp_rename ${quoteText(quoteTable(from))}, ${quoteText(to.name)}, 'OBJECT'`,
   insertRows,
   // Not TRUNCATE, which skips triggers, restarts the identity and breaks snapshots.
