@@ -1,6 +1,7 @@
 import type { Row } from '../../support/batches';
 import { loggingTrigger, pairs, pairsIn } from '../../support/beside-publish';
 import { column, DOUBLE, ENGINES, faultOf, INT, TEXT, useWarehouse } from '../../support/load-harness';
+import { IS_MARIADB } from '../../support/server-versions';
 
 const XYZ = "INSERT INTO $t (id, v) VALUES (1, 'x'), (2, 'y'), (3, 'z')";
 const NUMBERS = { schema: [column('id', INT), column('v', INT)], primaryKey: ['id'] };
@@ -32,7 +33,8 @@ describe.each(ENGINES)('a merge into %s', (engine) => {
       { v: null },
       { f: db.pick(-0, 16777218) },
       { n: '1.00' },
-      { j: '{"a": 1.0}' },
+      // MySQL 8 takes 1 and 1.0 in JSON for one value, and ignores such an update.
+      { j: engine === 'mysql' && !IS_MARIADB ? '{"a": 1.5}' : '{"a": 1.0}' },
     ];
     const nulls = [99n, null, null, null, null];
     const rows = (list: object[]) => [

@@ -1,5 +1,6 @@
 import type { SqlSession, Table } from '../../sql/load/driver';
 import type { Partitioning } from '../../sql/load/publisher';
+import { quoteIdentifier } from '../sql';
 import { isTable } from './catalog';
 
 const QUOTED = /'(?:[^'\\]|\\.|'')*'|`(?:[^`]|``)*`/gs;
@@ -12,8 +13,9 @@ export async function partitioningOf(session: SqlSession, table: Table): Promise
      WHERE ${isTable(table)} AND PARTITION_DESCRIPTION IS NOT NULL AND coalesce(SUBPARTITION_ORDINAL_POSITION, 1) = 1
      ORDER BY PARTITION_ORDINAL_POSITION`,
   );
-  const [method, expression] = partitions[0] ?? [];
-  if (!method || !expression) return undefined;
+  const [method, stored] = partitions[0] ?? [];
+  if (!method || !stored) return undefined;
+  const expression = withBackticks(stored);
   const parts = splitList(expression);
   const bounds = partitions.map(([, , description]) => splitList(description ?? ''));
   const names = (expression.match(QUOTED) ?? []).filter((token) => token.startsWith('`'));
@@ -24,6 +26,13 @@ export async function partitioningOf(session: SqlSession, table: Table): Promise
       ? isBelow(parts, bounds.at(-1) ?? [])
       : isListed(parts, bounds.flat()),
   };
+}
+
+/** MySQL 8 keeps the double quotes of a table that was made under ANSI_QUOTES, which a load would read as strings. */
+function withBackticks(expression: string): string {
+  return expression.replace(new RegExp(`${QUOTED.source}|"((?:[^"]|"")*)"`, 'gs'), (token, name?: string) =>
+    name === undefined ? token : quoteIdentifier(name.replaceAll('""', '"')),
+  );
 }
 
 /** Splits at the commas outside quotes and parentheses. */
