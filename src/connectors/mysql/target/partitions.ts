@@ -1,6 +1,7 @@
 import type { SqlSession, Table } from '../../sql/load/driver';
 import type { Partitioning } from '../../sql/load/publisher';
 import { quoteIdentifier } from '../sql';
+import { quoteIdentifier } from '../sql';
 import { isTable } from './catalog';
 
 const QUOTED = /'(?:[^'\\]|\\.|'')*'|`(?:[^`]|``)*`/gs;
@@ -32,6 +33,13 @@ export async function partitioningOf(session: SqlSession, table: Table): Promise
 function withBackticks(expression: string): string {
   return expression.replace(new RegExp(`${QUOTED.source}|"((?:[^"]|"")*)"`, 'gs'), (token, name?: string) =>
     name === undefined ? token : quoteIdentifier(name.replaceAll('""', '"')),
+  );
+}
+
+/** MySQL keeps the double quotes of a table that was made under ANSI_QUOTES. Our session would read them as text. */
+function withBackticks(expression: string): string {
+  return expression.replace(new RegExp(`${QUOTED.source}|"(?:[^"]|"")*"`, 'gs'), (token) =>
+    token.startsWith('"') ? quoteIdentifier(token.slice(1, -1).replaceAll('""', '"')) : token,
   );
 }
 
