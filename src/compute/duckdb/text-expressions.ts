@@ -1,9 +1,14 @@
 // Follows carried columns through one expression of DuckDB's bound plan.
 import { type Flow, type TextUses, unite } from '../text-use';
+import { fold } from './sql';
 
 interface PlanType {
   readonly id: string;
-  readonly type_info?: { readonly scale?: number } | null;
+  readonly type_info?: {
+    readonly scale?: number;
+    /** A struct's fields. `first` is the name. */
+    readonly child_types?: readonly { readonly first: string }[];
+  } | null;
 }
 
 export interface Ordering {
@@ -37,6 +42,7 @@ export interface Expression {
   readonly orders?: readonly Ordering[];
   readonly arg_orders?: readonly Ordering[];
   readonly order_bys?: { readonly orders: readonly Ordering[] } | null;
+  readonly function_data?: { readonly lambda_expr?: Expression | null; readonly has_index?: boolean } | null;
 }
 
 const ORDERS =
@@ -47,7 +53,9 @@ const LIST_AGGREGATE = /^((list|array)_aggr(egate)?|aggregate)$/;
 const MATCHES =
   /^(mode|entropy|histogram|approx_count_distinct|approx_top_k|(list|array)_(contains|has.*|position|indexof|distinct|unique|intersect))$/;
 const PASSES =
-  /^(first|last|any_value|arbitrary|mode|list|array_agg|row|struct_pack|[lr]?trim|flatten|(list|array)_(value|pack|extract|element|slice|concat|cat|distinct|filter))$/;
+  /^(first|last|any_value|arbitrary|mode|list|array_agg|row|struct_pack|unpivot_list|[lr]?trim|flatten|(list|array)_(value|pack|extract|element|slice|concat|cat|distinct))$/;
+const FILTERS_LIST = /^((list|array)_)?filter$/;
+const MAPS_LIST = /^((list|array)_(transform|apply)|apply)$/;
 
 export function isOrdering(comparison: string): boolean {
   return /LESSTHAN|GREATERTHAN|BETWEEN/.test(comparison);
@@ -67,6 +75,8 @@ function literalsOf(expressions: readonly Expression[]): string[] {
 export class ExpressionTracer {
   /** The output of operators by their `table_index`, which is how references below a table function name it. */
   readonly tables = new Map<number | undefined, readonly Flow[]>();
+  /** What the SQL has put into struct fields, by the field's name. A struct's own flow mixes all its fields. */
+  readonly #fields = new Map<string, Flow>();
 
   /** `written` has the places in the SQL of the casts that its author wrote. */
   constructor(
@@ -143,8 +153,30 @@ export class ExpressionTracer {
       for (const flow of flows) this.uses.match(flow);
   }
 
-  #call({ type, name: own = '', children = [] }: Expression, flows: readonly Flow[]): Flow {
+  #noteFields({ return_type: struct }: Expression, flows: readonly Flow[]): void {
+    for (const [at, { first: name }] of (struct?.type_info?.child_types ?? []).entries())
+      this.#fields.set(fold(name), unite([this.#fields.get(fold(name)), flows[at]]));
+  }
+
+  /** A lambda's references count the item's position if it takes that, the item, and then the columns that it uses. */
+  #traceLambda({ function_data: data }: Expression, [items = [], ...columns]: readonly Flow[]): Flow {
+    if (!data?.lambda_expr) return [];
+    return this.trace(data.lambda_expr, [...(data.has_index === true ? [[]] : []), items, ...columns]);
+  }
+
+  #call(call: Expression, flows: readonly Flow[]): Flow {
+    const { type, name: own = '', children = [] } = call;
     const all = unite(flows);
+    if (own === 'struct_pack') this.#noteFields(call, flows);
+    if (own === 'struct_extract') {
+      const field = this.#fields.get(fold(literalsOf(children.slice(1))[0] ?? '')) ?? [];
+      return all.filter((carried) => field.includes(carried));
+    }
+    if (MAPS_LIST.test(own)) return this.#traceLambda(call, flows);
+    if (FILTERS_LIST.test(own)) {
+      this.#traceLambda(call, flows);
+      return flows[0] ?? [];
+    }
     if (type.startsWith('WINDOW_') && type !== 'WINDOW_AGGREGATE') return all;
     const name = LIST_AGGREGATE.test(own) ? (literalsOf(children.slice(1))[0] ?? '').toLowerCase() : own;
     if (ORDERS_BY_SECOND.test(name)) {

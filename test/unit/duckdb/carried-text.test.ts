@@ -13,6 +13,11 @@ const check = (sql: string, schema: readonly Column[] = CARRIED_SCHEMA, askedTex
 test.each([
   ...ORDERING_SQL,
   'SELECT median(v) FROM source',
+  'SELECT max(value) FROM (UNPIVOT source ON v)',
+  'SELECT max(latest.v) FROM (SELECT arg_max(source, id) AS latest FROM source GROUP BY name)',
+  "SELECT max(w) FROM (SELECT unnest({'w': v, 'n': name}) FROM source)",
+  "SELECT list_filter([v], lambda x: x > '3') FROM source",
+  'SELECT list_max(list_transform([name], lambda x, i: CASE WHEN i > 1 THEN x ELSE v END)) FROM source',
   'SELECT arg_max(id, v) FROM source',
   'SELECT list_max(list(v)) FROM source',
   'SELECT list_sort(list(v)) FROM source',
@@ -39,6 +44,10 @@ test.each([
 test.each([
   ...HARMLESS_SQL,
   'SELECT arg_max(v, id) AS x FROM source',
+  'SELECT max(name) AS x FROM (UNPIVOT (SELECT id, v FROM source) ON v)',
+  'SELECT max(latest.name) AS x FROM (SELECT arg_max(source, id) AS latest FROM source GROUP BY name)',
+  "SELECT list_max(list_filter([name], lambda x: x > 'a' AND v IS NOT NULL)) AS x FROM source",
+  'SELECT list_max(list_transform([v], lambda x: x::DECIMAL(38, 10))) AS x FROM source',
   'SELECT max(b.name) AS x FROM source a SEMI JOIN source c ON a.id = c.id, range(2), source b WHERE a.v IS NOT NULL',
   'SELECT v, (SELECT max(name) FROM source b WHERE b.id = a.id) AS x FROM source a ORDER BY x',
 ])('it may be passed on or cast by: %s', async (sql) => {
