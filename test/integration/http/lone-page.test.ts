@@ -200,6 +200,11 @@ describe('a lone page', () => {
         'x-ratelimit-remaining': '4999',
         'x-csrf-token': 'a1',
         'cf-ray': '8a1-FRA',
+        'apigw-requestid': 'Ab1=',
+        'x-nextjs-cache': 'MISS',
+        'x-permitted-cross-domain-policies': 'none',
+        'x-varnish': '32770',
+        traceparent: '00-0af7-b7ad-01',
         'strict-transport-security': 'max-age=31536000',
         'access-control-expose-headers': 'Link, X-Next-Page',
         'access-control-allow-credentials': 'true',
@@ -286,6 +291,18 @@ describe('a {start} that counts projects', () => {
     );
     expect([ids, plan.warnings]).toEqual([numbers(100), []]);
   });
+});
+
+test('an API that takes only offsets at the start of a page is read whole', async () => {
+  const { ids, plan } = await api.copy(
+    ({ query }) => {
+      const start = Number(query.start);
+      if (start % 7 !== 0) return new Answer({ message: 'The offset must be a multiple of 7' }, 400);
+      return { data: ALL.slice(start, start + 7), has_more: start + 7 < ALL.length };
+    },
+    { request: { query: PAGES, pageSize: 7 } },
+  );
+  expect([ids, plan.warnings]).toEqual([numbers(17), []]);
 });
 
 test('a {start} that seems to count pages of records with no ids earns a warning', async () => {

@@ -34,7 +34,8 @@ const DESCRIBES_RESPONSE = anyWord(`ok success status code error warning object 
 const DESCRIBES_TRANSPORT = anyWord(`content transfer connection keep cache pragma expires age vary via server
   served powered modified accept allow access cookie security policy option protection origin report reporting
   nel alt svc cf amz amzn azure goog github envoy fastly akamai vercel runtime timer timing scope oauth robot
-  ua expect dns region host backend upstream retry deprecation sunset p3p`);
+  ua expect dns region host backend upstream retry deprecation sunset p3p policies upgrade generator matched
+  cdn varnish proxy forwarded b3 requestid correlationid traceid traceparent tracestate`);
 const ABOUT_THE_END = anyWord('last done end final finished eof exhausted complete completed all');
 /** Such an id marks where the next page starts, unlike the id of a request. */
 const BOUNDARY_ID = /\b(last|since|until|oldest|newest|max|min|end) (id|uuid)\b/;
@@ -125,6 +126,8 @@ function verdictOnValue([path, value]: Leaf, count: number): Verdict {
 /** Servers and proxies add many headers of their own, which count only if they speak of paging. */
 function verdictOnHeader(leaf: Leaf, count: number): Verdict {
   const [[name = ''], value] = leaf;
+  // The Next.js framework's headers only sound as if they were about a next page.
+  if (name.startsWith('x-nextjs-')) return undefined;
   if (name === 'content-range') return 'unexplained';
   if (name === 'link') return LINK_TO_MORE.test(String(value)) ? 'unexplained' : undefined;
   const verdict = verdictOnValue(leaf, count);

@@ -69,8 +69,21 @@ export class Pager {
     const step = records.length < 2 ? 1 : await this.#stepAfter(start, records);
     if (step === 1) return;
     if (step === 0) throw pagingLoop('another {start} brings the same records');
+    if (await this.#isInvalid(start + 1)) return;
     if (identityOf(records.at(0)) !== undefined) throw notCountingRecords('A page holds several records');
     this.api.warn(UNSURE_OF_START);
+  }
+
+  /** Some APIs take only offsets that are a multiple of the page size. One that counts pages takes any number. */
+  async #isInvalid(start: number): Promise<boolean> {
+    try {
+      await this.#request(start, Math.min(this.#largest, COMPARED));
+      return false;
+    } catch (error) {
+      if (hasKind(error, 'schema') && ['HTTP_400', 'HTTP_422'].includes(error.fault.code)) return true;
+      ifRejected(error);
+      return false;
+    }
   }
 
   async #request(start: number, limit: number): Promise<Page> {
