@@ -33,6 +33,8 @@ const BOOKKEEPING =
   /(^|\/)(_longhaul\/.*|_manifest\.json|_SUCCESS|_(common_)?metadata|_(started|committed)_\w+|\.[^/]*\.crc|\.DS_Store)$/s;
 /** A backup or an unfinished copy would repeat the rows of the file that it was made from. */
 const COPY_NAME = /(\.(bak|backup|old|orig|tmp|temp|partial|inprogress|_COPYING_)|~)$/i;
+/** A data file's name with something added, as in `a.parquet.1`. It is taken for a copy if that file is there too. */
+const EXTENDED_NAME = /^(.*\.(?:parquet|arrow|feather))[^/]+$/is;
 const MOST_NAMED_FILES = 20;
 /** These keep deleted and replaced rows in their data files. */
 const TABLE_FORMATS: readonly (readonly [name: string, mark: RegExp])[] = [
@@ -92,9 +94,10 @@ async function findDataFiles(
   entries: readonly Entry[],
   signal: AbortSignal,
 ): Promise<Pick<Listing, 'files' | 'warnings'>> {
+  const keys = new Set(entries.map(({ key }) => key));
   const verdicts = await mapInGroups(entries, (entry) => {
     signal.throwIfAborted();
-    return judge(root, entry);
+    return judge(root, entry, keys);
   });
   const warnings = Object.entries(SKIPPED_BECAUSE).flatMap(([verdict, why]) =>
     notRead(
@@ -105,7 +108,11 @@ async function findDataFiles(
   return { files: verdicts.filter((verdict) => typeof verdict !== 'string'), warnings };
 }
 
-async function judge(root: Store, { key, size, version }: Entry): Promise<Verdict> {
+async function judge(
+  root: Store,
+  { key, size, version }: Entry,
+  keys: ReadonlySet<string>,
+): Promise<Verdict> {
   if (key.split('/').some(isHidden)) return 'hidden';
   if (formatByName(key)) return { key, version };
   if (COPY_NAME.test(key)) return 'copy';
@@ -115,7 +122,9 @@ async function judge(root: Store, { key, size, version }: Entry): Promise<Verdic
     const file = await root.open(key);
     if (file === undefined) return 'closed';
     const format = await formatByContent(file).finally(() => file.close());
-    return format === undefined ? 'other' : { key, version, format };
+    if (format === undefined) return 'other';
+    const original = EXTENDED_NAME.exec(key)?.[1];
+    return original !== undefined && keys.has(original) ? 'copy' : { key, version, format };
   } catch (error) {
     // Nothing says that this file holds rows, so a job that may not read it goes on with a warning.
     const { kind, code } = classify(error);

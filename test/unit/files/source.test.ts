@@ -130,6 +130,16 @@ describe('which files are read', () => {
     expect((await read({ path: 'a.parquet.bak' })).rows).toEqual([['0']]);
   });
 
+  test("not a file whose name is another's with something added, which would double its rows", async () => {
+    await write('a.parquet', [ID], ids(0, 1));
+    await write('b.parquet', [ID], ids(1, 2));
+    cpSync(join(root, 'a.parquet'), join(root, 'a.parquet.20240101'));
+    renameSync(join(root, 'b.parquet'), join(root, 'b.parquet.gzip'));
+    const { rows, plan } = await read();
+    expect(rows.flat().sort()).toEqual(['0', '1']);
+    expect(plan.warnings).toEqual([expect.stringMatching(/backups.*: "a.parquet.20240101".$/)]);
+  });
+
   test('none if one is cut short, whatever its name', async () => {
     await write('a.parquet', [ID], ids(0, 1));
     put('000001_0', readFileSync(join(root, 'a.parquet')).subarray(0, -9));
