@@ -13,23 +13,29 @@ const PACKAGES = {
   'web-ui': ['chromium'],
 };
 
-const POSTGRES_TESTS = ['--testPathPatterns', 'test/integration/(contract|postgres|load)/'];
-/** Every test that can reach a MySQL server, but for those that restore MariaDB's own dumps. */
+const POSTGRES_TESTS = [
+  '--testPathPatterns',
+  'test/integration/(contract|postgres|load)/',
+  'test/systems/faults/kills',
+];
+/** Every test that uses the shared MySQL server, but for those that restore MariaDB's own dumps. */
 const MYSQL_TESTS = [
-  ...['--testPathIgnorePatterns', 'test/integration/upgrade/'],
+  ...['--testPathIgnorePatterns', 'test/integration/upgrade/', 'test/systems/(?!faults/|limits/)'],
   ...['--findRelatedTests', 'test/support/mysql.ts'],
 ];
 
-/** The core's tests again, on other servers. `--sample` runs only those marked as sampled. */
+/** Tests that are run again on other servers. */
 const VERSIONS = {
   'mysql-8.4': { env: { LONGHAUL_TEST_MYSQL_VERSION: '8.4' }, tests: MYSQL_TESTS },
-  'mysql-8.4-managed': {
-    env: { LONGHAUL_TEST_MYSQL_VERSION: '8.4-managed' },
-    tests: MYSQL_TESTS,
-    isSampled: true,
-  },
+  'mysql-8.4-managed': { env: { LONGHAUL_TEST_MYSQL_VERSION: '8.4-managed' }, tests: MYSQL_TESTS },
   'postgres-13': { env: { LONGHAUL_TEST_POSTGRES_VERSION: '13' }, tests: POSTGRES_TESTS },
-  'postgres-18': { env: { LONGHAUL_TEST_POSTGRES_VERSION: '18' }, tests: POSTGRES_TESTS, isSampled: true },
+  'postgres-18': { env: { LONGHAUL_TEST_POSTGRES_VERSION: '18' }, tests: POSTGRES_TESTS },
+};
+
+/** What `--sample` runs in place of all those: the connectors' own tests, on two of the servers at once. */
+const SAMPLE = {
+  names: ['mysql-8.4-managed', 'postgres-18'],
+  tests: ['--testPathPatterns', 'test/integration/(contract|postgres|mysql|load)/'],
 };
 
 /** From `[SYSTEM...] [--sample] [JEST'S OPTIONS...]`, the systems chosen, what they need, and the runs of Jest. */
@@ -44,24 +50,25 @@ export function planSystems(args) {
     console.error(`There is no system "${unknown}". Choose from: ${known.join(', ')}.`);
     process.exit(2);
   }
-  const isLeftOut = (name) => args.includes('--sample') && name in VERSIONS && !VERSIONS[name].isSampled;
-  const names = (named.length > 0 ? named : known).filter((name) => !isLeftOut(name));
 
-  const chosenFolders = names.filter((name) => folders.includes(name));
-  const runs = names
-    .filter((name) => name in VERSIONS)
-    .map((name) => ({
-      name,
-      env: VERSIONS[name].env,
-      args: ['--selectProjects', 'integration', ...options, ...VERSIONS[name].tests],
+  const chosen = named.length > 0 ? named : known;
+  const groups = [folderGroup(chosen.filter((name) => folders.includes(name)))];
+  const versions = chosen.filter((name) => name in VERSIONS);
+  if (!args.includes('--sample'))
+    groups.push(...versions.map((name) => ({ names: [name], tests: VERSIONS[name].tests })));
+  else if (versions.length > 0) groups.push(SAMPLE);
+
+  const names = groups.flatMap((group) => group.names);
+  const runs = groups
+    .filter((group) => group.names.length > 0)
+    .map((group) => ({
+      name: group.names.join(', '),
+      env: Object.assign({}, ...group.names.map((name) => VERSIONS[name]?.env)),
+      args: ['--selectProjects', 'integration', 'systems', ...options, ...group.tests],
     }));
-  if (chosenFolders.length > 0) {
-    const tests = ['--testPathPatterns', `test/systems/(${chosenFolders.join('|')})/`];
-    runs.unshift({
-      name: chosenFolders.join(', '),
-      env: {},
-      args: ['--selectProjects', 'systems', ...options, ...tests],
-    });
-  }
   return { names, packages: [...new Set(names.flatMap((name) => PACKAGES[name] ?? []))], runs };
+}
+
+function folderGroup(names) {
+  return { names, tests: ['--testPathPatterns', `test/systems/(${names.join('|')})/`] };
 }

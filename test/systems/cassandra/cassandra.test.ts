@@ -4,6 +4,7 @@ import { EVIDENCE } from '../../../src/connectors/cassandra/evidence';
 import { createCassandraSource } from '../../../src/connectors/cassandra/source';
 import type { Source } from '../../../src/connectors/source';
 import { chooseTables } from '../../../src/stages/tables';
+import { KILLED_WORKER_HEARTBEAT } from '../../support/heartbeat';
 import { createCertificateAuthority } from '../../support/certificates';
 import { freePort } from '../../support/free-port';
 import { createProject, queryFolder, readFolder } from '../../support/longhaul';
@@ -441,7 +442,7 @@ test('each of a million rows arrives once, although the worker is killed', async
     source: { connection: 'cluster', table: 'million', partition: { by: 'tokens', count: 20 } },
     target: { connection: 'files', path: 'million' },
     concurrency: 2,
-    timeout: { initial: '10m', heartbeat: '5s' },
+    timeout: { initial: '10m', heartbeat: KILLED_WORKER_HEARTBEAT },
   });
 
   const first = project.spawnCli(['run', job, '--json']);

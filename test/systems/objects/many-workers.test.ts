@@ -1,5 +1,6 @@
 // Three workers that share nothing but a task queue and a bucket.
 import { existsSync } from 'node:fs';
+import { KILLED_WORKER_HEARTBEAT } from '../../support/heartbeat';
 import type { CliProcess } from '../../support/cli-process';
 import { createProject, type Project } from '../../support/longhaul';
 import { createPostgresDatabase, type PostgresDatabase } from '../../support/postgres';
@@ -76,7 +77,7 @@ function jobOf(accounts: Awaited<ReturnType<typeof createAccounts>>, consistency
   return accounts.job({
     source: { partition, consistency },
     concurrency: 6,
-    timeout: { heartbeat: '6s' },
+    timeout: { heartbeat: KILLED_WORKER_HEARTBEAT },
     ...more,
   });
 }

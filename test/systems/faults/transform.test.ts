@@ -3,6 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { readdirSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { identifyProcess } from '../../../src/settings/process-identity';
+import { KILLED_WORKER_HEARTBEAT } from '../../support/heartbeat';
 import type { CliProcess } from '../../support/cli-process';
 import { createProject, type Project } from '../../support/longhaul';
 import { createPostgresDatabase, type PostgresDatabase } from '../../support/postgres';
@@ -166,7 +167,10 @@ test('a damaged result is computed again', async () => {
 
 test('kill -9 during the query ends DuckDB too, and the run resumes from staging', async () => {
   // Longer than the heartbeat timeout, which the second attempt so has to meet.
-  const file = project.writeJob({ ...jobWith(waiting(4000)), timeout: { heartbeat: '3s' } });
+  const file = project.writeJob({
+    ...jobWith(waiting(13_000)),
+    timeout: { heartbeat: KILLED_WORKER_HEARTBEAT },
+  });
   const first = project.spawnCli(['run', file]);
   const engine = await queryProcess(first);
   await first.kill();

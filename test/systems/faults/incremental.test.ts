@@ -1,5 +1,6 @@
 import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { KILLED_WORKER_HEARTBEAT } from '../../support/heartbeat';
 import { queryFolder } from '../../support/longhaul';
 import { terminateHolder, useRig } from '../../support/fault-rig';
 import { rangesRead, startRetry, startRun } from '../../support/run';
@@ -124,7 +125,7 @@ test.each(['files', 'bank'])(
     await run({ target });
     await touch(200);
     await accounts.setGate({ hold: 700 });
-    const second = await startRun(project, job({ target, timeout: { heartbeat: '5s' } }));
+    const second = await startRun(project, job({ target, timeout: { heartbeat: KILLED_WORKER_HEARTBEAT } }));
     await accounts.waitForHeldRead();
     const closing = trapFile(join(project.store, 'runs', second.token, 'tables', '0', 'dataset.json'));
     await accounts.setGate();

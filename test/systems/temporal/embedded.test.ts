@@ -1,6 +1,7 @@
 import { existsSync, mkdirSync, readFileSync, utimesSync, writeFileSync } from 'node:fs';
 import { isRunning } from '../../../src/settings/process-identity';
 import { killServer } from '../../../src/client/embedded/server-process';
+import { KILLED_WORKER_HEARTBEAT } from '../../support/heartbeat';
 import { freePort } from '../../support/free-port';
 import { createProject, type Project } from '../../support/longhaul';
 import { connectTemporal } from '../../support/temporal';
@@ -47,7 +48,7 @@ test('commands that start at once share one server, which stops after the last a
 });
 
 test('a server that is killed comes back at its address, and one whose command is killed is taken over', async () => {
-  const first = run('a', '3s');
+  const first = run('a', KILLED_WORKER_HEARTBEAT);
   await shop.waitForHeldRead();
   const killed = server();
   killServer(killed);
@@ -57,7 +58,7 @@ test('a server that is killed comes back at its address, and one whose command i
   await first.kill('SIGKILL');
   expect(isRunning(restarted)).toBe(true);
   await shop.setGate('open');
-  expect(await run('a', '3s').result).toMatchObject({
+  expect(await run('a', KILLED_WORKER_HEARTBEAT).result).toMatchObject({
     ...COMPLETED,
     stderr: expect.stringContaining('Resuming'),
   });

@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { killServer } from '../../../src/client/embedded/server-process';
+import { KILLED_WORKER_HEARTBEAT } from '../../support/heartbeat';
 import type { CliProcess } from '../../support/cli-process';
 import { createProject } from '../../support/longhaul';
 import { waitFor } from '../../support/wait-for';
@@ -10,7 +11,7 @@ import { followRun, pathsBelow, rangesRead, startRun } from '../../support/run';
 import { trapFile, trapLease } from '../../support/file-trap';
 
 const rig = useRig({ sharedWorker: false });
-const timeout = { heartbeat: '3s' };
+const timeout = { heartbeat: KILLED_WORKER_HEARTBEAT };
 
 let workers: CliProcess[] = [];
 afterEach(async () => {
@@ -131,7 +132,7 @@ test('a run that is cancelled after its worker died counts no range as retried',
   const { accounts, project } = rig;
   await accounts.setGate({ cap: 1 });
   const worker = await startWorker();
-  const run = await startRun(project, accounts.job({ timeout: { heartbeat: '10s' } }));
+  const run = await startRun(project, accounts.job({ timeout: { heartbeat: KILLED_WORKER_HEARTBEAT } }));
   await waitFor(async () => (await accounts.heldReads()).length === 4, 'four reads');
   await worker.kill();
   await run.handle.cancel();

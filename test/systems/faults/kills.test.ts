@@ -1,4 +1,5 @@
 import type { TransferResult } from '../../../src/job/result';
+import { KILLED_WORKER_HEARTBEAT } from '../../support/heartbeat';
 import { createProject, type Project } from '../../support/longhaul';
 import { startStatementTrap, type StatementTrap, type Trap } from '../../support/statement-trap';
 import { readFailures } from '../../../src/stages/runs';
@@ -74,7 +75,7 @@ describe.each(ENGINES)('a load into %s whose worker is killed', (engine) => {
             ...(quarantines ? { mode: 'merge', key: ['id'], onBadRow: way } : { mode: way }),
           },
           staging: { compression: 'none' },
-          timeout: { heartbeat: '5s' },
+          timeout: { heartbeat: KILLED_WORKER_HEARTBEAT },
         };
         return startRun(project, job);
       }),
