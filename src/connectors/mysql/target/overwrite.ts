@@ -67,17 +67,13 @@ async function deleteAbsent(move: RowMove, key: readonly string[]): Promise<void
 async function deleteAndInsert(move: RowMove, flavor: Flavor): Promise<number> {
   const { session, table, scope } = move;
   const remove = `DELETE FROM ${quoted(table)}${scope === undefined ? '' : ` WHERE ${scope}`}`;
-  const insert = orderedInsertion(move);
   let inserted = 0;
   await deferKeys(session, flavor, table, true, async () => {
     await session.run(remove);
-    const refusal = await tryChange(session, async () => (inserted = await session.run(insert)));
-    if (refusal === undefined) return;
-    if (refusal.fault.code !== move.dialect.codes.unique) throw refusal;
-    // Another session may have inserted one of the keys since the DELETE. Deleted rows stay locked.
-    await session.run(claimKeys(move));
-    await session.run(remove);
-    inserted = await session.run(insert);
+    const claimed = await claimKeys(move);
+    // Another session may have inserted one of the keys since the DELETE. Now all are ours, and stay locked when deleted.
+    if (claimed === undefined) await session.run(remove);
+    inserted = claimed ?? (await session.run(orderedInsertion(move)));
   });
   return inserted;
 }

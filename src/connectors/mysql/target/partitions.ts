@@ -36,13 +36,6 @@ function withBackticks(expression: string): string {
   );
 }
 
-/** MySQL keeps the double quotes of a table that was made under ANSI_QUOTES. Our session would read them as text. */
-function withBackticks(expression: string): string {
-  return expression.replace(new RegExp(`${QUOTED.source}|"(?:[^"]|"")*"`, 'gs'), (token) =>
-    token.startsWith('"') ? quoteIdentifier(token.slice(1, -1).replaceAll('""', '"')) : token,
-  );
-}
-
 /** Splits at the commas outside quotes and parentheses. */
 function splitList(list: string): string[] {
   const items: string[] = [];

@@ -2,7 +2,7 @@
 import { TransferError } from '../../../policy/transfer-error';
 import { columnList, isSameTable, OWN_PREFIX } from '../../sql/load/names';
 import type { RowMove } from '../../sql/load/publisher';
-import { assignments, insertion, tryChange, type Upsert } from '../../sql/load/row-statements';
+import { assignments, countOf, insertion, tryChange, type Upsert } from '../../sql/load/row-statements';
 import {
   freeUniqueValues,
   type Ingredients,
@@ -22,9 +22,9 @@ import { triggersOf, triggerStatus } from './triggers';
 /** Families whose values are the same if they compare as equal. */
 const EXACT = ['int', 'decimal', 'bit', 'year', 'date', 'datetime', 'timestamp', 'time', 'bytes', 'parsed'];
 
-/** Only a session that inserts and deletes one key over and over makes a merge take more than one claim or a few rounds. */
-const MOST_CLAIMS = 3;
+/** Only a session that inserts and deletes one key over and over makes a merge take more than a few rounds. */
 const MOST_ROUNDS = 10;
+const MOST_COLLISIONS = 4;
 
 function temporaryValues({ value, number, highest, lowest }: Ingredients): string[] {
   return [
@@ -46,12 +46,20 @@ export function orderedInsertion(move: RowMove, key: readonly string[] = [], ali
 }
 
 /**
- * Inserts what it can, and locks each row that is in the way. After that no other session can take one of
- * the shadow's keys, so an insert that still meets a duplicate has met it in the data.
+ * Inserts what it can, and locks each row that is in the way. Returns the number of rows, or undefined if any
+ * was in the way. A plain INSERT would fail there, and undoing it leaves gap locks that deadlock other inserts.
  */
-export function claimKeys(move: RowMove, key: readonly string[] = []): string {
+export async function claimKeys(move: RowMove, key: readonly string[] = []): Promise<number | undefined> {
+  const { session } = move;
   const column = `${quoted(move.table)}.${quoteIdentifier(move.columns[0] ?? '')}`;
-  return `${orderedInsertion(move, key, `${OWN_PREFIX}_s`)} ON DUPLICATE KEY UPDATE ${column} = ${column}`;
+  // The count of affected rows does not tell an inserted row from one that was left as it is.
+  const flag = `@${OWN_PREFIX}_met_duplicate`;
+  await session.run(`SET ${flag} = 0`);
+  const rows = await session.run(
+    `${orderedInsertion(move, key, `${OWN_PREFIX}_s`)}
+     ON DUPLICATE KEY UPDATE ${column} = IF(${flag} := 1, ${column}, ${column})`,
+  );
+  return (await countOf(session, `SELECT ${flag}`)) === 0 ? rows : undefined;
 }
 
 export class MysqlUpsert {
@@ -74,15 +82,14 @@ export class MysqlUpsert {
    */
   async run(): Promise<number> {
     const { move, upsert } = this;
-    for (let round = 1, claims = 0; ; round++) {
+    for (let round = 1, collisions = 0; ; round++) {
       const matched = await this.locks.lockMatches(upsert.key);
       if (matched > 0) await this.update();
       if (matched === move.rows) return matched;
-      let inserted = 0;
-      const refusal = await this.insert(orderedInsertion(move, upsert.key), (rows) => (inserted = rows));
-      if (refusal !== undefined) {
-        if (refusal.fault.code !== move.dialect.codes.unique || ++claims > MOST_CLAIMS) throw refusal;
-        if ((await this.insert(claimKeys(move, upsert.key))) !== undefined) throw refusal;
+      // What is in the way again and again is no race, and a plain INSERT then has the server name the key.
+      const inserted = await this.insertMissing(collisions >= MOST_COLLISIONS);
+      if (inserted === undefined) {
+        collisions++;
       } else if (matched + inserted >= move.rows) {
         return move.rows;
       } else if (round >= MOST_ROUNDS) {
@@ -97,14 +104,15 @@ export class MysqlUpsert {
     }
   }
 
-  private insert(statement: string, onRows?: (rows: number) => void): Promise<TransferError | undefined> {
-    const { session, table } = this.move;
-    return tryChange(session, () =>
-      deferKeys(session, this.flavor, table, false, async () => {
-        const rows = await session.run(statement);
-        onRows?.(rows);
-      }),
-    );
+  private async insertMissing(failsOnDuplicate: boolean): Promise<number | undefined> {
+    const { move, upsert } = this;
+    let rows: number | undefined;
+    await deferKeys(move.session, this.flavor, move.table, false, async () => {
+      rows = await (failsOnDuplicate
+        ? move.session.run(orderedInsertion(move, upsert.key))
+        : claimKeys(move, upsert.key));
+    });
+    return rows;
   }
 
   private async update(): Promise<void> {
@@ -117,7 +125,8 @@ export class MysqlUpsert {
     const refersToItself = move.existing.foreignKeys.some(({ parent }) => isSameTable(parent, table));
     if (refusal?.fault.code === dialect.codes.foreignKey && refersToItself) {
       // A row may now refer to one of the new rows.
-      refusal = (await this.insert(orderedInsertion(move, upsert.key))) ?? (await tryChange(session, update));
+      await this.insertMissing(false);
+      refusal = await tryChange(session, update);
     }
     if (refusal === undefined) return;
     if (refusal.fault.code !== dialect.codes.unique) throw refusal;
