@@ -1,6 +1,5 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Client } from 'pg';
 import { type Certificate, createCertificateAuthority } from '../../support/certificates';
 import { freePort } from '../../support/free-port';
 import {

@@ -1,7 +1,6 @@
 import type { SqlSession, Table } from '../../sql/load/driver';
 import type { Partitioning } from '../../sql/load/publisher';
 import { quoteIdentifier } from '../sql';
-import { quoteIdentifier } from '../sql';
 import { isTable } from './catalog';
 
 const QUOTED = /'(?:[^'\\]|\\.|'')*'|`(?:[^`]|``)*`/gs;
