@@ -55,7 +55,8 @@ export async function publishIncrement(
   const lists = (): Quarantined[] => (own?.list?.rows.length ? [...carried, own.list] : carried);
   const afterQuarantine = async (): Promise<string> => {
     if (places.length > 0 || own) {
-      const list = await listRejected(staged, places);
+      // The list is emptied, because a publish that starts over hands over its rows anew, and they may be fewer.
+      const list = await listRejected(staged, places.splice(0));
       const rows = list.rows.slice(0, Math.max(0, MAX_LISTED - countQuarantined(carried)));
       own = {
         carried: countQuarantined(carried),

@@ -2,6 +2,7 @@ import { readFailures } from '../../../src/stages/runs';
 import { openStore } from '../../../src/store/open-store';
 import { type Engine, useRig } from '../../support/incremental-rig';
 import { startRetry, startRun } from '../../support/run';
+import { waitFor } from '../../support/wait-for';
 
 const rig = useRig();
 const KEYED = 'id int PRIMARY KEY, c int, v varchar(20)';
@@ -55,6 +56,29 @@ test.each<[Engine, Engine, string, string[]]>([
   expect(await route.retry()).toMatchObject({ rowsWritten: 4, rowsQuarantined: 0, warnings: [] });
   expect(await route.run()).toMatchObject({ rowsRead: 0, warnings: [] });
   expect(await route.rows('id', 'v')).toEqual(expected);
+});
+
+test('a row whose parent arrives while the publish waits for a lock is not loaded again by a retry', async () => {
+  const route = await quarantining('pg', 'pg', 'id int PRIMARY KEY, c int', '', { mode: 'append' });
+  await route.inTarget(
+    `CREATE TABLE $t_p (id int PRIMARY KEY); INSERT INTO $t_p VALUES (1);
+     CREATE TABLE $t (n serial, id int REFERENCES $t_p, c int)`,
+  );
+  await route.inSource('INSERT INTO $t VALUES (1, 1), (2, 2)');
+  const commit = await route.begin('SELECT FROM $t_copy_p FOR UPDATE');
+  const running = route.run();
+  // Each try sets row 2 aside, and uses up a number for row 1.
+  const numbersUsed = async () =>
+    Number((await route.inTarget('SELECT last_value FROM $t_n_seq'))[0].last_value);
+  await waitFor(async () => (await numbersUsed()) > 1, 'a second try');
+  await route.inTarget('INSERT INTO $t_p VALUES (2)');
+  const before = await numbersUsed();
+  await waitFor(async () => (await numbersUsed()) > before + 1, 'a try that has seen the parent');
+  await commit();
+  const result = await running;
+  await route.retry();
+  expect(await route.rows('id')).toEqual(['1', '2']);
+  expect(result).toMatchObject({ rowsWritten: 2, rowsQuarantined: 0, warnings: [] });
 });
 
 test('a row that lacked its parent is loaded, and one that has left the source is reported', async () => {
