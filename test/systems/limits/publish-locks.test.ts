@@ -24,6 +24,18 @@ describe.each(ENGINES)('the locks of a publish to %s', (engine) => {
     expect(await pairsIn(db, table)).toBe('1a 2b 3c');
   });
 
+  test('last while its worker is busy listing the quarantined rows of an increment', async () => {
+    const table = await db.table(PLAIN, OLD);
+    const run = db.run({ table, mode: 'merge', onBadRow: 'quarantine' }, NEW);
+    await run.stage();
+    const afterQuarantine = () => sleep(12_000, '{"listed": true}');
+    const cursor = { state: '{}', continues: false, afterQuarantine };
+    await db.target.publish({ ...run.delivery, cursor }, run.ids, async () => {});
+    await run.release();
+    expect(await pairsIn(db, table)).toBe('1a 2b 3c');
+    expect(JSON.parse((await db.target.readCursor!(run.delivery))!)).toEqual({ listed: true });
+  });
+
   test('never run into a 2 s limit of other sessions, however long a transaction stays open', async () => {
     const table = await db.table('id int PRIMARY KEY', 'INSERT INTO $t VALUES (1)');
     const [holder, other] = [await db.database.connect(), await db.database.connect()];

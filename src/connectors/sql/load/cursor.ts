@@ -1,6 +1,7 @@
 import { cursorGone } from '../../continuity';
 import { firstRows } from '../first-rows';
 import { qualify, titleOf } from './names';
+import { keepingAlive } from './silence';
 import type { Step } from './step';
 
 export async function hasRows({ session, dialect, ledger }: Step): Promise<boolean> {
@@ -28,7 +29,10 @@ export async function commitCursor(step: Step, isNewTable: boolean): Promise<voi
 }
 
 /** Adds the rows that this publish has quarantined to the state, in the same transaction as `commitCursor`. */
-export async function commitQuarantined({ ledger, delivery: { cursor } }: Step): Promise<void> {
-  const state = await cursor?.afterQuarantine?.();
-  if (state !== undefined && state !== cursor?.state) await ledger.cursor.write(state);
+export async function commitQuarantined(step: Step): Promise<void> {
+  const { cursor } = step.delivery;
+  if (cursor?.afterQuarantine === undefined) return;
+  // Listing the rows reads staged files again, which takes long for a large load.
+  const state = await keepingAlive(step, cursor.afterQuarantine);
+  if (state !== cursor.state) await step.ledger.cursor.write(state);
 }

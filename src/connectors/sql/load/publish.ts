@@ -12,12 +12,11 @@ import { removeOffenders, ROWS_A_PAGE } from './offenders';
 import { tooManyBadRows } from './refusals';
 import { afterRefusal } from './refused-rows';
 import { hasLostRows } from './shadow';
+import { limitSilence } from './silence';
 import type { Step } from './step';
 
 type Quarantine = Parameters<Target['publish']>[2];
 
-/** How long the server lets a frozen or cut-off worker keep the locks of a publish. */
-const SILENCE_SECONDS = 10;
 /** Readers wait while an altered table's transaction is open, so it writes no more rows than this. */
 const ROWS_WITH_ALTERATION = 10_000;
 
@@ -28,8 +27,8 @@ export async function publish(
   unitIds: readonly string[],
   quarantine: Quarantine,
 ): Promise<Published | undefined> {
-  const { session, ledger } = step;
-  await session.publisher?.limitSilence(SILENCE_SECONDS);
+  const { ledger } = step;
+  await limitSilence(step);
   await ledger.lockRun();
   const result = (await ledger.settle()) ?? (await show(step, tries, unitIds, quarantine));
   if (result !== undefined) await ledger.discard();
