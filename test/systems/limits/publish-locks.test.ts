@@ -57,6 +57,25 @@ describe.each(ENGINES)('the locks of a publish to %s', (engine) => {
     expect(await pairsIn(db, table)).toBe('1a 2b 3c 4');
   });
 
+  test('are granted on a row that is never free', async () => {
+    const table = await db.table(PLAIN, OLD);
+    const run = db.run({ table, mode: 'merge' }, NEW);
+    await run.stage();
+    let [isDone, commits] = [false, 0];
+    const apps = [1, 2, 3].map(async () => {
+      const app = await db.database.connect();
+      for (; !isDone; commits++) {
+        await app.query(`BEGIN; UPDATE ${table} SET v = v WHERE id = 3`);
+        await sleep(50);
+        await app.query('COMMIT');
+      }
+      await app.end();
+    });
+    await waitFor(() => commits > 3, 'the application to start');
+    await Promise.all([run.publish().finally(() => (isDone = true)), ...apps]);
+    expect(await pairsIn(db, table)).toBe('1a 2b 3c');
+  });
+
   test.each(['merge', 'overwrite'] as const)(
     'let %s and an application that keeps writing both finish',
     async (mode) => {

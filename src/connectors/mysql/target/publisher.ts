@@ -6,6 +6,7 @@ import type { Publisher, RowMove } from '../../sql/load/publisher';
 import { checkAffected, triggerWarnings, upsertOn } from '../../sql/load/row-statements';
 import type { Flavor } from '../session';
 import { guardAlter, type Sessions } from './alter-guard';
+import { awaitBusyRows } from './busy-rows';
 import { keysTo, quoted } from './catalog';
 import { deferKeys } from './deferred-keys';
 import { MYSQL_DIALECT } from './dialect';
@@ -28,6 +29,7 @@ const OPEN_TRANSACTIONS = `
 
 export function mysqlPublisher(sql: SqlSession, sessions: Sessions): Publisher {
   const { session, signal } = sessions;
+  let joinsQueues = false;
   return {
     lockCodes: [...ROW_IS_LOCKED, DEADLOCK],
     async review(table, mode) {
@@ -48,7 +50,8 @@ export function mysqlPublisher(sql: SqlSession, sessions: Sessions): Publisher {
         signal,
       );
     },
-    async lockTable(table) {
+    async lockTable(table, _purpose, isOverdue) {
+      joinsQueues = isOverdue;
       const rowWait = session.flavor === 'mariadb' ? 0 : 1;
       await session.execute(`SET lock_wait_timeout = 1, innodb_lock_wait_timeout = ${rowWait}`, signal);
       await sql.rows(MYSQL_DIALECT.lockTable(quoted(table), false));
@@ -63,6 +66,7 @@ export function mysqlPublisher(sql: SqlSession, sessions: Sessions): Publisher {
     },
     async moveRows(move) {
       const { flavor } = session;
+      if (joinsQueues) await awaitBusyRows(move, sessions);
       await new RowLocks(move, flavor).lockParents();
       const { rows, warnings } = await write(move, flavor).catch(async (error: unknown) => {
         throw await explainKeyChecks(move, error);
