@@ -57,15 +57,25 @@ describe.each(ENGINES)('the locks of a publish to %s', (engine) => {
     expect(await pairsIn(db, table)).toBe('1a 2b 3c 4');
   });
 
-  test('are granted on a row that is never free', async () => {
-    const table = await db.table(PLAIN, OLD);
-    const run = db.run({ table, mode: 'merge' }, NEW);
+  test.each([
+    ['merge', 'row', 3],
+    ['overwrite', 'row', 4],
+    ['append', 'parent', 2],
+  ] as const)('of %s are granted on a %s that is never free', async (mode, kind, id) => {
+    const parent = await db.table(PLAIN, 'INSERT INTO $t (id) VALUES (1), (2), (3), (4)');
+    const table = await db.table(
+      `${PLAIN}, FOREIGN KEY (id) REFERENCES ${parent} (id)`,
+      ...(mode === 'append' ? [] : [`INSERT INTO $t VALUES (${id}, 'old')`]),
+    );
+    const run = db.run({ table, mode }, NEW);
     await run.stage();
     let [isDone, commits] = [false, 0];
     const apps = [1, 2, 3].map(async () => {
       const app = await db.database.connect();
       for (; !isDone; commits++) {
-        await app.query(`BEGIN; UPDATE ${table} SET v = v WHERE id = 3`);
+        await app.query(
+          `BEGIN; SELECT * FROM ${kind === 'row' ? table : parent} WHERE id = ${id} FOR UPDATE`,
+        );
         await sleep(50);
         await app.query('COMMIT');
       }
