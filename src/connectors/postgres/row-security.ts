@@ -37,10 +37,14 @@ export async function rowSecurityWarnings(session: Session, dataset: PostgresDat
     (await filteredTable(session, wholeQuery(spec, details.relation, names), title)) ??
     (await filteredInFunctions(session, details.functions ?? []));
   if (table === undefined) return [];
+  const refresh = spec.incremental
+    ? ' Then run the job once with --full-refresh, because the cursor moves past the hidden rows.'
+    : '';
   return [
     `Row-level security applies to the table "${table}" on the connection "${spec.connection}". ` +
       'The rows that its policies hide are not read, so a copy lacks them and `verify` cannot see that. ' +
-      "To read every row, give BYPASSRLS to the role that reads the table: the connection's user, or the owner of the view that it is read through.",
+      "To read every row, give BYPASSRLS to the role that reads the table: the connection's user, or the owner of the view that it is read through." +
+      refresh,
   ];
 }
 

@@ -1,5 +1,5 @@
 import type { SourceSpec } from '../../../src/job/job';
-import { createProject } from '../../support/longhaul';
+import { createProject, readFolder } from '../../support/longhaul';
 import { createPostgresDatabase, type PostgresDatabase } from '../../support/postgres';
 import { extract, sourceAt } from '../../support/postgres-source';
 
@@ -76,6 +76,25 @@ test.each([
   expect([rows.length, plan.warnings]).toEqual([10, []]);
 });
 
+test('an incremental job is told to refresh after the grant, which brings the rows behind its cursor', async () => {
+  const project = await createProject({ connections: { shop: url } });
+  try {
+    const job = project.writeJob({
+      source: { connection: 'shop', table: 'half', incremental: { cursor: 'id' } },
+      target: { connection: 'files', path: 'half', mode: 'append' },
+    });
+    const { json } = await project.cli(['run', job, '--json']);
+    expect(json.rowsWritten).toBe(5);
+    expect(json.warnings).toContainEqual(expect.stringMatching(/BYPASSRLS.*--full-refresh/));
+    await db.query(`ALTER ROLE ${reader} BYPASSRLS`);
+    expect((await project.cli(['run', job, '--full-refresh'])).status).toBe(0);
+    expect((await readFolder(project.output('half'))).rows).toHaveLength(10);
+  } finally {
+    await db.query(`ALTER ROLE ${reader} NOBYPASSRLS`);
+    await project.close();
+  }
+});
+
 test('run, verify and doctor warn, until the role has BYPASSRLS', async () => {
   const project = await createProject({ connections: { shop: url } });
   try {
@@ -86,6 +105,7 @@ test('run, verify and doctor warn, until the role has BYPASSRLS', async () => {
     for (const command of ['run', 'verify', 'doctor']) {
       const { stdout } = await project.cli([command, job, '--json']);
       expect(stdout).toMatch(/Row-level security applies.*BYPASSRLS/);
+      expect(stdout).not.toContain('--full-refresh');
     }
     await db.query(`ALTER ROLE ${reader} BYPASSRLS`);
     expect(await project.cli(['run', job, '--json'])).toMatchObject({
