@@ -3,7 +3,9 @@ import { OWN_PREFIX } from '../sql/load/names';
 import { quoteIdentifier, quoteLiteral } from './sql';
 
 /** A load creates, fills and drops tables with names of its own, so these are needed on the whole database. */
-const LOADER = 'SELECT, INSERT, UPDATE, DELETE, CREATE, DROP, ALTER';
+const LOADER = 'SELECT, INSERT, UPDATE, DELETE, CREATE, DROP, ALTER, TRIGGER';
+const WHY_TRIGGER =
+  ' TRIGGER is optional, but without it the server hides triggers that may change the loaded rows, and no warning names them.';
 const QUOTED = '`(?:[^`]|``)+`';
 const NAME = `(?:${QUOTED}|[\\w$]+)`;
 const TO_DATABASE = /^Access denied for user '(.*)'@'(.*)' to database '(.*)'$/s;
@@ -66,7 +68,8 @@ function grantFor(message: string, denial: Denial): string | undefined {
 export function grantRemedy(message: string, denial: Denial): ((account: string) => string) | undefined {
   const grant = grantFor(message, denial);
   if (grant === undefined) return undefined;
-  return (account) => `Have an administrator run: ${statement(grant, account)}`;
+  const note = grant.startsWith(LOADER) ? WHY_TRIGGER : '';
+  return (account) => `Have an administrator run: ${statement(grant, account)}${note}`;
 }
 
 /** For a login to a database on which the user has no privilege at all. */
@@ -75,5 +78,5 @@ export function loginRemedy(message: string): string | undefined {
   if (database === undefined) return undefined;
   const on = (privileges: string): string =>
     statement(`${privileges} ON ${quoteIdentifier(database)}.*`, `${user}@${host}`);
-  return `Check the database's name. For a source, have an administrator run: ${on('SELECT')} For a target: ${on(LOADER)}`;
+  return `Check the database's name. For a source, have an administrator run: ${on('SELECT')} For a target: ${on(LOADER)}${WHY_TRIGGER}`;
 }

@@ -86,8 +86,9 @@ describe.each(ENGINES)('the statement that a refusal names grants what is missin
     });
     try {
       if (onlyCheck) return await target.check!(run.delivery);
-      await run.stage();
+      const prepared = await run.stage();
       await run.publish();
+      return prepared;
     } finally {
       // Without its privileges, a run cannot clean up either.
       await run.release().catch(() => {});
@@ -135,7 +136,7 @@ describe.each(ENGINES)('the statement that a refusal names grants what is missin
   });
 
   const loader = (schema: string) =>
-    `GRANT SELECT, INSERT, UPDATE, DELETE, CREATE, DROP, ALTER ON ${schema}.*`;
+    `GRANT SELECT, INSERT, UPDATE, DELETE, CREATE, DROP, ALTER, TRIGGER ON ${schema}.*`;
 
   test.each([false, true])(
     'for a merge into an existing table, with the check alone: %s',
@@ -158,6 +159,18 @@ describe.each(ENGINES)('the statement that a refusal names grants what is missin
     expect(await db.contents(table)).toHaveLength(1);
     await db.rows(`DROP SCHEMA ${other}_new ${db.pick('CASCADE', '')}`);
   });
+
+  if (engine === 'mysql') {
+    test('for a table with a trigger, which a warning then names', async () => {
+      await db.rows(
+        `CREATE TRIGGER ${other}.shout BEFORE INSERT ON ${other}.orders FOR EACH ROW SET NEW.v = upper(NEW.v)`,
+      );
+      const attempt = () => write({ mode: 'append' });
+      expect((await faultOf(attempt())).remedy).toContain('TRIGGER is optional');
+      await follow(attempt);
+      expect(await attempt()).toMatchObject({ warnings: [expect.stringContaining('shout')] });
+    });
+  }
 
   if (engine === 'postgres') {
     test("for another loader's bookkeeping, a trigger's table and a new column", async () => {
