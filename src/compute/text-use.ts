@@ -59,8 +59,8 @@ function refusal({ table, column }: CarriedColumn, kind: 'schema' | 'data', use:
   const decimal = exampleDecimal(column);
   const remedy =
     column.type.kind === 'text'
-      ? `Give its source ${typesKey(column.name, decimal)}, with the digits that its values need, or write CAST(column AS ${decimal.toUpperCase()}) in the SQL. To treat it as text, give ${typesKey(column.name, 'text')}.`
-      : `Cast its items to ${decimal.toUpperCase()} in the SQL.`;
+      ? `Give its source ${typesKey(column.name, decimal)}, with the digits that its values need: that is exact, and refuses a value that does not fit. A CAST in the SQL also runs, but rounds to its scale without a warning. To treat it as text, give ${typesKey(column.name, 'text')}.`
+      : `Cast its items to ${decimal.toUpperCase()} in the SQL, with the digits that they need: a cast rounds to its scale without a warning.`;
   const reason = `Column "${column.name}" of "${table}" holds numbers that are carried as text, because they may have more than 38 digits. ${use}`;
   return new TransferError({ kind, code: 'NUMBER_AS_TEXT', reason, remedy });
 }

@@ -69,6 +69,19 @@ test.each<[string, string, Origin['traits']?]>([
   expect((await faultOf(check('SELECT max(v) FROM source', [column]))).code).toBe('NUMBER_AS_TEXT');
 });
 
+test.each([TEXT, { kind: 'list', item: TEXT } as const])(
+  'the refusal for %j says that a cast in the SQL rounds',
+  async (type) => {
+    const isList = type.kind === 'list';
+    const origin: Origin = isList
+      ? { engine: 'cassandra', type: 'list<decimal>', form: 'native' }
+      : { engine: 'postgres', type: 'numeric', form: 'text' };
+    const sql = `SELECT ${isList ? 'list_max' : 'max'}(v) FROM source`;
+    const { remedy } = await faultOf(check(sql, [{ name: 'v', type, nullable: true, origin }]));
+    expect(remedy).toMatch(isList ? /a cast rounds/ : /`types: .*exact.*CAST.*rounds/);
+  },
+);
+
 test('so do the items of a list of them', async () => {
   const origin = { engine: 'cassandra', type: 'list<decimal>', form: 'native' } as const;
   const column = { name: 'v', type: { kind: 'list', item: TEXT }, nullable: true, origin } as const;
