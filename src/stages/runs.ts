@@ -80,6 +80,22 @@ export interface Failures {
   readonly attempts: { attempt: number; tried: number; succeeded: number }[];
 }
 
+/** The records of the rows that earlier runs of an incremental job quarantined, and that this run left missing. */
+async function readCarried(run: RunRecords): Promise<FailureRecord[]> {
+  const records: FailureRecord[][] = [];
+  for (const index of await run.describedTables()) {
+    const report = await run
+      .table(index)
+      .quarantined.read()
+      .catch((error: unknown) => {
+        if (!isUnusableDocument(error)) throw error;
+      });
+    for (const { token, table } of report?.carriedFrom ?? [])
+      records.push(await new ErrorRecords(new RunRecords(run.store, token)).readRejected(table));
+  }
+  return records.flat();
+}
+
 /** The unresolved records of an id's latest run, or of all runs, newest first. */
 export async function readFailures(
   store: Store,
@@ -92,6 +108,7 @@ export async function readFailures(
   for (const token of tokens) {
     const run = new RunRecords(store, token);
     records.push(await new ErrorRecords(run).readAll());
+    if (latest) records.push(await readCarried(run));
     const report = await run.report.read().catch((error: unknown) => {
       if (!isUnusableDocument(error)) throw error;
     });

@@ -49,6 +49,10 @@ export async function publishIncrement(
   const staged = { table, increment, units: await loadUnits() };
   const earlier = increment.hasQuarantined ? (await records.earlierQuarantined.require()).lists : [];
   const carried = increment.retries ? [] : await withoutReplaced(staged, earlier);
+  const inherited = {
+    carried: countQuarantined(carried),
+    ...(carried.length > 0 && { carriedFrom: carried.map(({ token, table }) => ({ token, table })) }),
+  };
   // An attempt that is repeated after the target has removed its rejected rows does not see them again.
   let own = await records.quarantined.read();
   const places: RowPlace[] = [];
@@ -59,7 +63,7 @@ export async function publishIncrement(
       const list = await listRejected(staged, places.splice(0));
       const rows = list.rows.slice(0, Math.max(0, MAX_LISTED - countQuarantined(carried)));
       own = {
-        carried: countQuarantined(carried),
+        ...inherited,
         list: { ...list, rows },
         unlisted: list.rows.length - rows.length,
       };
@@ -67,7 +71,7 @@ export async function publishIncrement(
     }
     return format(state, lists());
   };
-  if (!own && carried.length > 0) await records.quarantined.write({ carried: countQuarantined(carried) });
+  if (!own && carried.length > 0) await records.quarantined.write(inherited);
 
   const published = await publish({ state: format(state, lists()), continues, afterQuarantine }, (rows) => {
     for (const { place } of rows) if (place) places.push(place);

@@ -73,6 +73,8 @@ export interface Quarantined {
 export interface QuarantineReport {
   /** The number of rows from earlier runs. */
   readonly carried: number;
+  /** Whose error records have those rows. */
+  readonly carriedFrom?: readonly Pick<Quarantined, 'token' | 'table'>[];
   readonly list?: Quarantined;
   /** The number of its own rows for which the list had no room. */
   readonly unlisted?: number;

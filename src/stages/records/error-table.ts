@@ -76,9 +76,18 @@ export class ErrorRecords {
     }
   }
 
-  async readAll(): Promise<FailureRecord[]> {
+  readAll(): Promise<FailureRecord[]> {
+    return this.#readBelow(this.run.failures);
+  }
+
+  readRejected(table: number): Promise<FailureRecord[]> {
+    return this.#readBelow(this.#rejectedPrefix(table));
+  }
+
+  async #readBelow(prefix: string): Promise<FailureRecord[]> {
     const files: FailureRecord[][] = [];
-    for (const { key } of await this.run.store.list(this.run.failures)) files.push(await this.#read(key));
+    for (const { key } of await this.run.store.list(this.run.failures))
+      if (key.startsWith(prefix)) files.push(await this.#read(key));
     return files.flat();
   }
 

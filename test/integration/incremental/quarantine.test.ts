@@ -39,6 +39,24 @@ test('longhaul retry loads a quarantined row once its cause is gone, and only on
   expect(failures.filter(({ run }) => run === route.table)).toEqual([]);
 });
 
+test('longhaul failures ID shows the rows that earlier runs quarantined, until a retry loads them', async () => {
+  const route = await quarantining('pg', 'pg', KEYED, SHORT, { mode: 'append' });
+  const shown = async () => {
+    const { json } = await rig.project.cli(['failures', route.table, '--json']);
+    return json.failures.map(({ row }: { row: { id: unknown } }) => String(row.id)).sort();
+  };
+  await route.inSource("INSERT INTO $t VALUES (1, 1, 'too long'), (2, 2, 'ok')");
+  await route.run();
+  expect((await route.run()).warnings).toEqual([expect.stringContaining('1 quarantined row')]);
+  expect(await shown()).toEqual(['1']);
+  await route.inSource("INSERT INTO $t VALUES (3, 3, 'too long')");
+  await route.run();
+  expect(await shown()).toEqual(['1', '3']);
+  await route.inTarget(WIDEN.pg);
+  await route.retry();
+  expect(await shown()).toEqual([]);
+});
+
 test.each<[Engine, Engine, string, string[]]>([
   ['pg', 'maria', 'merge', ['1:too long', '2:new', '3:fix', '4:new', '5:no cursor', '6:ok']],
   ['maria', 'pg', 'append', ['1:too long', '2:new', '3:fix', '4:new', '5:no cursor', '6:ok']],
