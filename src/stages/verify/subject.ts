@@ -72,6 +72,15 @@ function keyRanges(plan: Plan, pairs: readonly Pair[]): (Split & { ranges: Compa
   };
 }
 
+/** MySQL is the source that can give a snapshot, but by default does not for a split on the primary key. */
+function noSnapshotWarning({ connection }: Endpoint): string {
+  const remedy =
+    connection.scheme === 'mysql'
+      ? ' If its tables are InnoDB, give the source `consistency: snapshot`.'
+      : '';
+  return `The source is not read at one moment, so writes to it may show as differences.${remedy}`;
+}
+
 export async function subjectOf(
   resources: Resources,
   job: Job,
@@ -119,9 +128,7 @@ export async function subjectOf(
       ...unpaired.map(
         ({ name }) => `Column "${name}" is not compared: the target computes it, or goes without it.`,
       ),
-      ...(plan.consistency === 'snapshot'
-        ? []
-        : ['The source is not read at one moment, so writes to it may show as differences.']),
+      ...(plan.consistency === 'snapshot' ? [] : [noSnapshotWarning(endpoints.source)]),
     ],
   };
 }

@@ -239,6 +239,20 @@ test('columns, where and types are honoured, and what cannot be verified or repa
     });
 });
 
+test('a MySQL source that is not read at one moment is warned of, until the job asks for a snapshot', async () => {
+  await maria.query(`CREATE TABLE moving (id int PRIMARY KEY); INSERT INTO moving VALUES (1), (2), (3), (4)`);
+  await pg.query('CREATE TABLE moving AS SELECT id FROM generate_series(1, 4) AS id');
+  const source = { connection: 'maria', table: 'moving', partition: { by: 'key', column: 'id', count: 2 } };
+  const target = { connection: 'pg', table: 'moving' };
+  expect((await verify(jobFile(source, target))).warnings).toEqual([
+    expect.stringMatching(/not read at one moment.*`consistency: snapshot`/),
+  ]);
+  expect(await verify(jobFile({ ...source, consistency: 'snapshot' }, target))).toMatchObject({
+    status: 0,
+    warnings: [],
+  });
+});
+
 test('verify: true allows for quarantined rows', async () => {
   await pg.query('CREATE TABLE picky (id int CHECK (id % 300 <> 0), note text)');
   const target = { connection: 'pg', table: 'picky', mode: 'append', onBadRow: 'quarantine' };
