@@ -48,6 +48,16 @@ export interface KeyBound {
   readonly text: string;
 }
 
+/** Where a run's rows come from, so that a target can tell a changed source from a different one. */
+export interface Provenance {
+  /** The same for every run that reads the same table, query or transform. */
+  readonly id: string;
+  /** Set for a query or a transform, whose columns may not state their NOT NULL or their length. */
+  readonly isDerived: boolean;
+  /** Set if the job lists `columns`, so that the source may have more. */
+  readonly selectsColumns: boolean;
+}
+
 /** What one run brings to one target. */
 export interface Delivery {
   readonly token: string;
@@ -55,6 +65,8 @@ export interface Delivery {
   readonly schema: Schema;
   /** The source's primary key; empty if it has none. */
   readonly primaryKey: readonly string[];
+  /** Without it, the rows count as all the columns of one table. */
+  readonly provenance?: Provenance;
   /** The rows are an incremental job's new ones, so the rows that are in the target will not be sent again. */
   readonly isIncrement?: boolean;
   /** Only for `publish`. Without it, the state that is there stays for as long as the rows do. */

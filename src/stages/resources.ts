@@ -11,6 +11,7 @@ import type { Settings } from '../settings/settings';
 import type { Document } from '../store/documents';
 import { openStore } from '../store/open-store';
 import type { Store } from '../store/store';
+import { provenanceOf } from './provenance';
 import { type RunDocument, RunRecords, type TableJob, type TableRecords } from './records/run-records';
 import { resultTable } from './tables';
 import { ThreadPool } from './threads/thread-pool';
@@ -156,6 +157,7 @@ export class TableContext {
     return {
       token: this.records.run.token,
       spec,
+      provenance: provenanceOf(this.run.job, this.spec.source),
       isIncrement: isIncremental(this.run.job) && !this.run.job.fullRefresh,
       schema: leftOut ? schema.filter(({ name }) => !leftOut.columns.includes(name)) : schema,
       // A merge that is refreshed in full may be the one to make the table.

@@ -124,6 +124,7 @@ export function useWarehouse(engine: Engine): Warehouse {
 export interface RunOptions {
   schema?: Schema;
   primaryKey?: readonly string[];
+  provenance?: Delivery['provenance'];
   token?: string;
   target?: Target;
   signal?: AbortSignal;
@@ -143,6 +144,7 @@ export class Run {
     {
       schema = ID_AND_TEXT,
       primaryKey = schema === ID_AND_TEXT ? ['id'] : [],
+      provenance,
       token = randomUUID(),
       signal = new AbortController().signal,
     }: RunOptions,
@@ -154,7 +156,7 @@ export class Run {
       onBadRow: 'fail',
       maxBadRows: 1000,
     } as const;
-    this.delivery = { token, spec: { ...defaults, ...spec }, schema, primaryKey, signal };
+    this.delivery = { token, spec: { ...defaults, ...spec }, schema, primaryKey, provenance, signal };
     this.units = units.map((batches, index) => ({
       id: randomUUID().replaceAll('-', ''),
       index,

@@ -5,6 +5,7 @@ import type { Delivery, KeyBound, KeySpan, Target } from '../../connectors/targe
 import type { Job, PartitionSpec } from '../../job/job';
 import type { RangeSpec } from '../../policy/range';
 import { describeTable } from '../prepare';
+import { provenanceOf } from '../provenance';
 import type { TableJob } from '../records/run-records';
 import type { Resources } from '../resources';
 import { type KeyOrder, placeOf, sharedOrder } from './key-order';
@@ -95,7 +96,13 @@ export async function subjectOf(
   const target = await resources.target(job, table.target.connection);
   const described = await describeTable(resources, job, table, signal);
   const { schema, primaryKey } = described;
-  const delivery = { token, spec: table.target, schema, primaryKey };
+  const delivery = {
+    token,
+    spec: table.target,
+    schema,
+    primaryKey,
+    provenance: provenanceOf(job, table.source),
+  };
   if (!target.findPublished) throw new TypeError('The target cannot be read back');
   const published = await target.findPublished({ ...delivery, signal });
   const original = {

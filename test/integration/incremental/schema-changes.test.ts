@@ -95,6 +95,21 @@ test.each<Place>(['pg', 'maria', 'files'])(
   },
 );
 
+test('a query, a transform or fewer columns do not alter a table', async () => {
+  const route = await rig.route('pg', 'pg', COLUMNS, { target: { mode: 'merge', key: ['id'] } });
+  await route.inTarget(`CREATE TABLE $t (${COLUMNS})`);
+  await route.inSource("INSERT INTO $t VALUES (1, 1, 'a', 1.5)");
+  await route.run();
+  expect((await route.attempt({ source: { columns: ['id', 's'] } })).error?.code).toBe('MISSING_COLUMN');
+  const query = { source: { table: undefined, query: `SELECT * FROM ${route.table}` } };
+  expect((await route.run(query)).warnings).toEqual([]);
+  const transform = { sql: 'SELECT id, n, upper(s) AS s, d FROM source' };
+  expect((await route.run({ transform })).warnings).toEqual([]);
+  expect(await route.rows('id', 's')).toEqual(['1:A']);
+  await expect(route.inTarget('UPDATE $t SET n = NULL')).rejects.toMatchObject({ code: '23502' });
+  await expect(route.inTarget("UPDATE $t SET s = 'abcd'")).rejects.toMatchObject({ code: '22001' });
+});
+
 test('a type that somebody chose for the target stays', async () => {
   const route = await loaded('pg', 'pg');
   await route.inTarget('ALTER TABLE $t ALTER s TYPE varchar(2)');

@@ -18,6 +18,8 @@ export const MYSQL_DIALECT: LoadDialect = {
   nameLimit: { length: 64, unit: 'characters' },
   foldColumn: (name) => name.toLowerCase(),
   parseType,
+  allowNull: (table, columns) =>
+    `ALTER TABLE ${quoted(table)} ${columns.map(({ name, type }) => `MODIFY ${quoteIdentifier(name)} ${type} NULL`).join(', ')}`,
   types: { text: 'longtext CHARACTER SET utf8mb4', time: 'datetime' },
   tableOptions: 'ENGINE=InnoDB',
   codes: { unique: '1062', foreignKey: '1452' },

@@ -1,6 +1,6 @@
 import type { LoadDialect } from '../../sql/load/driver';
 import { qualifiedName, quoteIdentifier, quoteLiteral } from '../sql';
-import { parseType } from './alter';
+import { alterStatement, parseType } from './alter';
 
 function insertRows(table: string, columns: string, select: string): string {
   return `INSERT INTO ${table} (${columns}) OVERRIDING SYSTEM VALUE ${select}`;
@@ -12,6 +12,11 @@ export const POSTGRES_DIALECT: LoadDialect = {
   nameLimit: { length: 63, unit: 'bytes' },
   foldColumn: (name) => name,
   parseType,
+  allowNull: (table, columns) =>
+    alterStatement(
+      table,
+      columns.map((before) => ({ ...before, notNull: false, before })),
+    ),
   types: { text: 'text', time: 'timestamptz' },
   tableOptions: '',
   codes: { unique: '23505', foreignKey: '23503' },

@@ -203,6 +203,8 @@ export interface LoadDialect {
   /** The name that a new table or column gets for the source's. By default, the same. */
   newName?(name: string): string;
   parseType(type: string): ParsedType;
+  /** The statement that allows NULL in columns that have no default, for a refusal to suggest. */
+  allowNull?(table: Table, columns: readonly TargetColumn[]): string;
   /** For the bookkeeping tables: text of any length, a date with a time, and 64 bits if that is not `bigint`. */
   readonly types: { readonly text: string; readonly time: string; readonly bigint?: string };
   /** Follows the column list of every table that a load creates. */

@@ -6,6 +6,7 @@ import { numberTextWarnings } from '../../../columnar/carried-text';
 import { DEFAULT_SCHEMA_POLICY } from '../../../job/defaults';
 import { holds } from '../../../policy/capacity';
 import { EARLIER_ROWS_HOLD_NULL } from '../../continuity';
+import { ColumnHistory, type RecordedColumn } from './column-history';
 import type { ColumnChange, ExistingTable, Route, TargetColumn } from './driver';
 import { listed, titleOf } from './names';
 import { schemaRefusal } from './refusals';
@@ -13,7 +14,7 @@ import type { LayoutStep } from './step';
 
 export interface Evolution {
   readonly changes: readonly ColumnChange[];
-  readonly followed: readonly TargetColumn[];
+  readonly followed: readonly RecordedColumn[];
   readonly warnings: readonly string[];
 }
 
@@ -28,16 +29,13 @@ export async function planEvolution(
   const { schema, spec } = delivery;
   const { onSchemaChange: policy = DEFAULT_SCHEMA_POLICY } = spec;
   const title = titleOf(ledger.table);
-  const recorded = new Map(
-    (await ledger.readSourceColumns()).map((each) => [dialect.foldColumn(each.name), each]),
-  );
+  const history = new ColumnHistory(step, await ledger.readSourceColumns());
   // An engine may need another type for a column of the primary key.
   const key = routes.filter(({ target }) => isKey(existing, target)).map(({ source }) => source.name);
   const { types } = await session.chooseTypes(schema, key);
   const changes: ColumnChange[] = [];
   const followed: TargetColumn[] = [];
   const homeless: TargetColumn[] = [];
-  const wasLoaded = recorded.size > 0;
   /** The table has these columns already, but the last publish did not fill them. */
   const newlyFilled: string[] = [];
 
@@ -48,13 +46,12 @@ export async function planEvolution(
       notNull: !nullable,
     };
     const target = routes.find((route) => route.index === index)?.target;
-    const before = recorded.get(dialect.foldColumn(name));
-    recorded.delete(dialect.foldColumn(name));
+    const before = history.before(name);
     if (target === undefined) {
       homeless.push(wanted);
       continue;
     }
-    if (wasLoaded && before === undefined && target.filled !== 'computed') newlyFilled.push(target.name);
+    if (history.isNewlyLoaded(name) && target.filled !== 'computed') newlyFilled.push(target.name);
     const change =
       before && target.filled !== 'computed'
         ? changeOf(step, existing, { before, wanted, target })
@@ -74,13 +71,22 @@ export async function planEvolution(
     followed.push(before && lags ? before : { ...wanted, ...(keepsType && { type: before.type }) });
   }
 
-  const abandoned = existing.columns.filter(({ name }) => recorded.has(dialect.foldColumn(name)));
+  const abandoned = existing.columns.filter(({ name }) => history.isGone(name));
   const dropped = abandoned.map(({ name }) => name);
+  const leftOut = existing.columns
+    .map(({ name }) => name)
+    .filter((name) => history.isLeftOut(name) && !dropped.includes(name));
   if (dropped.length > 0 && policy === 'fail')
     throw schemaRefusal(
       'SCHEMA_CHANGED',
       `The source no longer has column ${listed(dropped)} of ${title}`,
       `Drop it from the table, ${ALLOW}.`,
+    );
+  if (leftOut.length > 0 && policy === 'fail')
+    throw schemaRefusal(
+      'SCHEMA_CHANGED',
+      `This run does not load column ${listed(leftOut)} of ${title}, which the last run did`,
+      `Load it too, drop it from the table, ${ALLOW}.`,
     );
   checkNewColumns(step, existing, routes, homeless);
   const fitted =
@@ -89,9 +95,9 @@ export async function planEvolution(
       : undefined;
   if (policy === 'add-columns') {
     for (const column of abandoned) {
-      // New rows have no value for it. A NOT NULL that was not the source's is somebody's own rule, and stays.
-      const wasSources = recorded.get(dialect.foldColumn(column.name))?.notNull;
-      if (column.notNull && wasSources && column.filled === undefined && !isKey(existing, column))
+      // New rows have no value for it. A NOT NULL that Longhaul did not declare is somebody's own rule, and stays.
+      const isOwn = history.isOwnNotNull(column.name);
+      if (column.notNull && isOwn && column.filled === undefined && !isKey(existing, column))
         changes.push({ name: column.name, type: column.type, notNull: false, before: column });
     }
     // The rows that are there have no value for them.
@@ -105,7 +111,7 @@ export async function planEvolution(
       .filter(({ name }) => !dropped.includes(name))
       .map((change) =>
         change.before
-          ? `Column "${change.name}" of ${title} becomes ${definitionOf(change)}.`
+          ? `Column "${change.name}" of ${title} ${describeChange(change.before, change)}.`
           : `Column "${change.name}" of ${title} is added as ${definitionOf(change)}.${backfill}`,
       ),
     ...numberTextWarnings(
@@ -125,9 +131,20 @@ export async function planEvolution(
       (name) =>
         `The source no longer has column "${name}", which stays in ${title}${isLoosened(name) ? ' and becomes nullable: new rows have NULL there' : ''}.`,
     ),
+    ...leftOut.map(
+      (name) =>
+        `This run does not load column "${name}" of ${title}, which the last run did. The column stays.`,
+    ),
     ...(fitted?.warnings ?? []),
   ];
-  return { changes, followed, warnings };
+  return { changes, followed: history.next(followed, existing.columns), warnings };
+}
+
+function describeChange(before: TargetColumn, after: TargetColumn): string {
+  return [
+    ...(after.type === before.type ? [] : [`is widened from ${before.type} to ${after.type}`]),
+    ...(after.notNull === before.notNull ? [] : ['loses its NOT NULL, because the source now allows NULL']),
+  ].join(' and ');
 }
 
 function definitionOf({ type, notNull }: TargetColumn): string {

@@ -1,6 +1,7 @@
 import { numberTextWarnings } from '../../../columnar/carried-text';
 import type { Schema } from '../../../columnar/schema';
 import { targetExists } from './claims';
+import { ColumnHistory, type RecordedColumn } from './column-history';
 import type {
   CatalogColumn,
   Check,
@@ -36,7 +37,7 @@ export interface Layout {
   /** What the publish first does to an existing table. `columns` are as they will be then. */
   readonly changes: readonly ColumnChange[];
   /** To be recorded by the publish, so that the next run can tell what has changed in the source. */
-  readonly followed: readonly TargetColumn[];
+  readonly followed: readonly RecordedColumn[];
   readonly warnings: readonly string[];
 }
 
@@ -149,7 +150,9 @@ async function newLayout(step: LayoutStep): Promise<Layout> {
     keyedByServer,
     changes: [],
     // The types before fitting, so that a later run does not take the fitting for a change in the source.
-    followed: added.map((column, at) => ({ ...column, notNull: !schema[at]?.nullable })),
+    followed: new ColumnHistory(step, []).created(
+      added.map((column, at) => ({ ...column, notNull: !schema[at]?.nullable })),
+    ),
     warnings,
   };
 }
@@ -206,7 +209,7 @@ function existingLayout(
 }
 
 function checkRoutes(
-  { driver, ledger }: LayoutStep,
+  { driver, dialect, ledger }: LayoutStep,
   existing: ExistingTable,
   routes: readonly Route[],
   changes: readonly ColumnChange[],
@@ -219,10 +222,12 @@ function checkRoutes(
       !routes.some(({ target }) => target === column),
   );
   if (unfilled.length > 0) {
+    const statement = dialect.allowNull?.(ledger.table, unfilled);
     throw schemaRefusal(
       'MISSING_COLUMN',
-      `${title} needs a value for ${listed(unfilled.map((column) => column.name))}, which the source lacks`,
-      'Give the column a default, allow NULL in it, or supply it in a `query`. If the source has renamed it, rename it in the table too.',
+      `${title} needs a value for ${listed(unfilled.map((column) => column.name))}, which this job does not load`,
+      'Add the column to `columns` or to the query, give it a default, or allow NULL in it. If the source has renamed it, rename it in the table too.' +
+        (statement === undefined ? '' : ` To allow NULL, run: ${statement}`),
     );
   }
   const misfit = routes.find(

@@ -2,8 +2,9 @@ import { TransferError } from '../../../policy/transfer-error';
 import type { Lease, Published } from '../../target';
 import { bookDefinitions, Books } from './books';
 import { requireHolder } from './claims';
+import type { RecordedColumn } from './column-history';
 import { CursorBook } from './cursor-book';
-import type { LoadDialect, LoadSession, Table, TargetColumn } from './driver';
+import type { LoadDialect, LoadSession, Table } from './driver';
 import { awaitLock, seizeLock } from './locks';
 import { digest, dropTable, OWN_PREFIX, titleOf } from './names';
 import { RejectBook } from './reject-book';
@@ -159,15 +160,15 @@ export class Ledger {
   }
 
   /** The source's columns as the table last followed them, each as a new table would have it. */
-  async readSourceColumns(): Promise<TargetColumn[]> {
+  async readSourceColumns(): Promise<RecordedColumn[]> {
     if (!(await this.exists())) return [];
     const [row] = await this.session.rows(
       `SELECT source_columns FROM ${this.books.name('targets')} WHERE ${this.ofTable}`,
     );
-    return JSON.parse(row?.[0] ?? '[]') as TargetColumn[];
+    return JSON.parse(row?.[0] ?? '[]') as RecordedColumn[];
   }
 
-  async writeSourceColumns(columns: readonly TargetColumn[]): Promise<void> {
+  async writeSourceColumns(columns: readonly RecordedColumn[]): Promise<void> {
     await this.session.run(
       `UPDATE ${this.books.name('targets')} SET source_columns = ${this.books.json(columns)} WHERE ${this.ofTable}`,
     );

@@ -14,7 +14,7 @@ export interface Step {
 /** What it takes to find out how rows fit a table. */
 export interface LayoutStep {
   readonly driver: Pick<LoadDriver, 'converts'> & Partial<Pick<LoadDriver, 'engine'>>;
-  readonly dialect: Pick<LoadDialect, 'foldColumn' | 'newName' | 'nameLimit' | 'parseType'>;
+  readonly dialect: Pick<LoadDialect, 'foldColumn' | 'newName' | 'nameLimit' | 'parseType' | 'allowNull'>;
   readonly session: Pick<LoadSession, 'exists' | 'describe' | 'chooseTypes' | 'fitTable' | 'keyRule'>;
   readonly ledger: Pick<Ledger, 'table' | 'readSourceColumns'>;
   readonly delivery: Delivery;

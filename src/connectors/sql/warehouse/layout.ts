@@ -1,5 +1,6 @@
 import { numberTextWarnings } from '../../../columnar/carried-text';
 import type { Column } from '../../../columnar/schema';
+import type { RecordedColumn } from '../load/column-history';
 import type { ExistingTable, TargetColumn } from '../load/driver';
 import { type Layout, planLayout } from '../load/layout';
 import { titleOf } from '../load/names';
@@ -86,7 +87,7 @@ function asLayoutStep(step: Step, notes: Notes = {}): LayoutStep {
     ledger: {
       table: ledger.table,
       readSourceColumns: async () =>
-        JSON.parse((await ledger.readNote(notes.columns)) ?? '[]') as TargetColumn[],
+        JSON.parse((await ledger.readNote(notes.columns)) ?? '[]') as RecordedColumn[],
     },
     delivery: {
       ...delivery,
