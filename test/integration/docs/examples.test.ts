@@ -64,8 +64,9 @@ describe('commands', () => {
 
   test.each(using('temporal'))('temporal takes $args, at $place', async ({ args }) => {
     // It checks the command and the flags before it prints the help.
-    const help = await runProgram(await findTemporalBinary(), [...args, '--help']);
-    expect(help).toContain(`temporal ${args[0]} ${args[1]}`);
+    // CLI 1.7 stops there with a complaint of its own, where later ones print the help.
+    const answer = await runProgram(await findTemporalBinary(), [...args, '--help']).catch(String);
+    expect(answer).toMatch(new RegExp(`temporal ${args[0]} ${args[1]}|pflag: help requested`));
   });
 
   test('each npm script exists', () => {

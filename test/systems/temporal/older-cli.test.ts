@@ -1,5 +1,5 @@
 // conda-forge's Temporal CLI is older than the one that wrote the fixture, and lacks --ui-disable-news-fetch.
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { condaPrograms } from '../../support/conda';
@@ -47,6 +47,7 @@ test("an older CLI on PATH finishes the run, and fires the schedule, in a newer 
   const dev = project.spawnCli(['dev']);
   await dev.waitForOutput(/ready/);
   expect(readFileSync(project.path('.longhaul/temporal.log'), 'utf8')).toContain('Server 1.31');
+  expect(readdirSync(project.env.LONGHAUL_CACHE as string)).toEqual([]);
   await waitFor(() => hasCompleted('waiting'), 'the open run to complete');
   expect(await summarize(project.output('orders'))).toEqual(ALL_ORDERS);
 
