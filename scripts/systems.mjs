@@ -20,7 +20,11 @@ const POSTGRES_TESTS = [
 ];
 /** Every test that uses the shared MySQL server, but for those that restore MariaDB's own dumps. */
 const MYSQL_TESTS = [
-  ...['--testPathIgnorePatterns', 'test/integration/upgrade/', 'test/systems/(?!faults/|limits/)'],
+  ...[
+    '--testPathIgnorePatterns',
+    'test/integration/upgrade/',
+    'test/systems/(?!(faults|incremental|limits|runs|verify)/)',
+  ],
   ...['--findRelatedTests', 'test/support/mysql.ts'],
 ];
 
