@@ -19,6 +19,8 @@ export default {
   maxWorkers: 3,
   // Each file leaves its copy of the drivers behind.
   workerIdleMemoryLimit: '1GB',
+  // On a busy machine, a worker needs more than Jest's half second to free its memory and exit.
+  workerGracefulExitTimeout: 20_000,
   testSequencer: '<rootDir>/test/support/sequencer.mjs',
   projects: [
     { ...shared, displayName: 'unit', testMatch: ['<rootDir>/test/unit/**/*.test.ts'] },

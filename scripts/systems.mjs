@@ -16,15 +16,11 @@ const PACKAGES = {
 const POSTGRES_TESTS = [
   '--testPathPatterns',
   'test/integration/(contract|postgres|load)/',
-  'test/systems/faults/kills',
+  'test/systems/(faults/kills|runs/targets)',
 ];
 /** Every test that uses the shared MySQL server, but for those that restore MariaDB's own dumps. */
 const MYSQL_TESTS = [
-  ...[
-    '--testPathIgnorePatterns',
-    'test/integration/upgrade/',
-    'test/systems/(?!(faults|incremental|limits|runs|verify)/)',
-  ],
+  ...['--testPathIgnorePatterns', 'test/systems/(?!(faults|incremental|limits|runs|verify)/)'],
   ...['--findRelatedTests', 'test/support/mysql.ts'],
 ];
 
