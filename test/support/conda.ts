@@ -7,6 +7,9 @@ import { runProgram } from './run-program';
 /** Root's own cache is closed to the user that Postgres runs as. */
 const ROOT_CACHE = '/var/cache/longhaul';
 
+/** Installs take turns, because they share micromamba's cache of packages. */
+let lastInstall: Promise<unknown> = Promise.resolve();
+
 /** The `bin` folder of an environment with these conda-forge packages, which is made on first use. */
 export async function condaPrograms(packages: readonly string[]): Promise<string> {
   const digest = createHash('sha256').update(packages.join('\n')).digest('hex').slice(0, 8);
@@ -16,8 +19,10 @@ export async function condaPrograms(packages: readonly string[]): Promise<string
       ...['create', '--yes', '--quiet', '--prefix', join(folder, 'env')],
       ...['--override-channels', '--channel', 'conda-forge', ...packages],
     ]);
-  const folder = await cachedFolder(name, install, process.getuid?.() === 0 ? ROOT_CACHE : undefined);
-  return join(folder, 'env/bin');
+  const cache = process.getuid?.() === 0 ? ROOT_CACHE : undefined;
+  const made = lastInstall.then(() => cachedFolder(name, install, cache));
+  lastInstall = made.catch(() => undefined);
+  return join(await made, 'env/bin');
 }
 
 function findMicromamba(packages: readonly string[]): string {
