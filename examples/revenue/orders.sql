@@ -1,4 +1,4 @@
--- For MariaDB: 20,000 orders, from December 2023 to January 2025.
+-- For MariaDB or MySQL: 20,000 orders, from December 2023 to January 2025.
 CREATE TABLE orders (
   id bigint PRIMARY KEY,
   customer_id int NOT NULL,
@@ -14,4 +14,4 @@ SELECT seq,
        DATE '2023-12-01' + INTERVAL (seq % 427) DAY,
        IF(seq % 19 = 0, 'cancelled', 'paid'),
        (500 + seq * 7919 % 50000) / 100
-FROM seq_1_to_20000;
+FROM JSON_TABLE(CONCAT('[', REPEAT('0,', 19999), '0]'), '$[*]' COLUMNS (seq FOR ORDINALITY)) AS numbers;
