@@ -8,67 +8,30 @@ import {
   type PostgresServer,
   startPostgres,
 } from '../../support/postgres';
-import {
-  extract,
-  faultOf,
-  NEVER,
-  readRows,
-  requestOf,
-  sourceAt,
-  specOf,
-} from '../../support/postgres-source';
+import { extract, faultOf, NEVER, readRows, requestOf, specOf } from '../../support/postgres-source';
 import { giveToServerUser } from '../../support/server-user';
 import { startTcpProxy } from '../../support/tcp-proxy';
 import { tempFolder } from '../../support/temp-folder';
+import {
+  ask,
+  closeSources,
+  copies,
+  describeQuery,
+  expectAbortToStopTheQuery,
+  open,
+  SLEEP,
+} from '../../support/postgres-queries';
 import { waitFor } from '../../support/wait-for';
 
-const SLEEP = 'SELECT pg_sleep(600)::text AS slept';
 const ENDLESS = `SELECT repeat('x', 1000) AS v, generate_series(1, 2000000000) AS n`;
 
 let db: PostgresDatabase;
-const sources: ReturnType<typeof sourceAt>[] = [];
 
 beforeAll(async () => {
   db = await createPostgresDatabase();
 });
-afterEach(() => Promise.all(sources.splice(0).map((source) => source.close())));
+afterEach(closeSources);
 afterAll(() => db.drop());
-
-function open(url: string, connectTimeout?: number) {
-  sources.push(sourceAt(url, connectTimeout));
-  return sources[sources.length - 1];
-}
-
-const describeQuery = (source: ReturnType<typeof sourceAt>, query: string) =>
-  source.describe(specOf({ query }), undefined, NEVER);
-
-async function ask(url: string, query = 'SELECT 1', source = open(url)) {
-  return (await readRows(source, await describeQuery(source, query)))[0][0];
-}
-
-const copies = (server: Pick<PostgresDatabase, 'query'>, columns = 'pid') =>
-  server.query(
-    `SELECT ${columns} FROM pg_stat_activity WHERE datname = current_database() AND state = 'active'
-     AND application_name = 'longhaul' AND query LIKE '%TO STDOUT%'`,
-  );
-
-async function expectAbortToStopTheQuery(
-  url: string,
-  server: Pick<PostgresDatabase, 'query'>,
-  query = SLEEP,
-) {
-  const source = open(url);
-  const attempt = new AbortController();
-  const reading = source.read(
-    requestOf(await describeQuery(source, query), { signal: attempt.signal }),
-    async () => {},
-  );
-  await waitFor(async () => (await copies(server)).length, 'the query to start');
-  const reason = new Error('Time is up');
-  attempt.abort(reason);
-  await expect(reading).rejects.toBe(reason);
-  await waitFor(async () => (await copies(server)).length === 0, 'the query to stop');
-}
 
 describe('a read', () => {
   test.each([SLEEP, ENDLESS])('stops on the server when it is aborted: %s', (query) =>

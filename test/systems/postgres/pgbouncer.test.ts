@@ -2,59 +2,13 @@ import { Client } from 'pg';
 import type { Row } from '../../support/batches';
 import { targetAt, useWarehouse } from '../../support/load-harness';
 import { startPgBouncer } from '../../support/pgbouncer';
-import { createPostgresDatabase, type PostgresDatabase, startPostgres } from '../../support/postgres';
-import {
-  extract,
-  faultOf,
-  NEVER,
-  readRows,
-  requestOf,
-  sourceAt,
-  specOf,
-} from '../../support/postgres-source';
-import { waitFor } from '../../support/wait-for';
+import { createPostgresDatabase, startPostgres } from '../../support/postgres';
+import { extract, faultOf } from '../../support/postgres-source';
+import { ask, closeSources, expectAbortToStopTheQuery, open } from '../../support/postgres-queries';
 
-const SLEEP = 'SELECT pg_sleep(600)::text AS slept';
 const UNITS: Row[][] = [[[1n, 'a']], [[2n, 'b']], [[3n, 'c']], [[4n, 'too long']]];
-const sources: ReturnType<typeof sourceAt>[] = [];
 
-afterEach(() => Promise.all(sources.splice(0).map((source) => source.close())));
-
-function open(url: string, connectTimeout?: number) {
-  sources.push(sourceAt(url, connectTimeout));
-  return sources[sources.length - 1];
-}
-
-const describeQuery = (source: ReturnType<typeof sourceAt>, query: string) =>
-  source.describe(specOf({ query }), undefined, NEVER);
-
-async function ask(url: string, query = 'SELECT 1', source = open(url)) {
-  return (await readRows(source, await describeQuery(source, query)))[0][0];
-}
-
-const copies = (server: Pick<PostgresDatabase, 'query'>, columns = 'pid') =>
-  server.query(
-    `SELECT ${columns} FROM pg_stat_activity WHERE datname = current_database() AND state = 'active'
-     AND application_name = 'longhaul' AND query LIKE '%TO STDOUT%'`,
-  );
-
-async function expectAbortToStopTheQuery(
-  url: string,
-  server: Pick<PostgresDatabase, 'query'>,
-  query = SLEEP,
-) {
-  const source = open(url);
-  const attempt = new AbortController();
-  const reading = source.read(
-    requestOf(await describeQuery(source, query), { signal: attempt.signal }),
-    async () => {},
-  );
-  await waitFor(async () => (await copies(server)).length, 'the query to start');
-  const reason = new Error('Time is up');
-  attempt.abort(reason);
-  await expect(reading).rejects.toBe(reason);
-  await waitFor(async () => (await copies(server)).length === 0, 'the query to stop');
-}
+afterEach(closeSources);
 
 test('PgBouncer in transaction mode with a pool of 2 gives the same rows and keeps no setting', async () => {
   const odd = await createPostgresDatabase();
