@@ -1,6 +1,6 @@
 // Turns the server's "command denied" into the statement that grants what is missing.
 import { OWN_PREFIX } from '../sql/load/names';
-import { quoteIdentifier, quoteLiteral } from './sql';
+import { quoteIdentifier, quoteLiteral, unquoteIdentifier } from './sql';
 
 /** A load creates, fills and drops tables with names of its own, so these are needed on the whole database. */
 const LOADER = 'SELECT, INSERT, UPDATE, DELETE, CREATE, DROP, ALTER, TRIGGER';
@@ -25,7 +25,7 @@ export interface Denial {
 }
 
 function unquoted(name: string): string {
-  return name.startsWith('`') ? name.slice(1, -1).replaceAll('``', '`') : name;
+  return name.startsWith('`') ? unquoteIdentifier(name) : name;
 }
 
 function statement(grant: string, account: string): string {

@@ -60,3 +60,8 @@ export function parseTableName(text: string, defaultSchema: string | undefined):
 export function formatTableName({ schema, table }: QualifiedName): string {
   return [schema, table].map((part) => (/^[\w$]+$/.test(part) ? part : quoteIdentifier(part))).join('.');
 }
+
+/** The name inside a pair of backticks. */
+export function unquoteIdentifier(name: string): string {
+  return name.slice(1, -1).replaceAll('``', '`');
+}

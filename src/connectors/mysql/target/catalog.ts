@@ -9,7 +9,7 @@ import type {
   Table,
 } from '../../sql/load/driver';
 import { isSameTable, titleOf } from '../../sql/load/names';
-import { matchesTable, quoteLiteral, quoteTable } from '../sql';
+import { matchesTable, quoteLiteral, quoteTable, unquoteIdentifier } from '../sql';
 import { triggerStatus } from './triggers';
 
 export interface MysqlColumn extends CatalogColumn {
@@ -54,10 +54,6 @@ export async function columnsOf(session: SqlSession, table: Table): Promise<Mysq
   });
 }
 
-function unquote(name: string): string {
-  return name.slice(1, -1).replaceAll('``', '`');
-}
-
 /** From the table's DDL, because the two flavors' catalogs differ in their columns and in how they escape. */
 async function checksOf(session: SqlSession, table: Table): Promise<Check[]> {
   const ddl = (await session.rows(`SHOW CREATE TABLE ${quoted(table)}`))[0]?.[1] ?? '';
@@ -65,7 +61,7 @@ async function checksOf(session: SqlSession, table: Table): Promise<Check[]> {
   return [...masked.matchAll(CHECK_LINE)].map(({ indices }) => {
     const part = (group: number): string => ddl.slice(...(indices?.[group] ?? []));
     const names = (part(2).match(QUOTED) ?? []).filter((each) => each.startsWith('`'));
-    return { name: unquote(part(1)), condition: part(2), columns: names.map(unquote) };
+    return { name: unquoteIdentifier(part(1)), condition: part(2), columns: names.map(unquoteIdentifier) };
   });
 }
 

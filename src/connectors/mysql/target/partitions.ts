@@ -1,6 +1,6 @@
 import type { SqlSession, Table } from '../../sql/load/driver';
 import type { Partitioning } from '../../sql/load/publisher';
-import { quoteIdentifier } from '../sql';
+import { quoteIdentifier, unquoteIdentifier } from '../sql';
 import { isTable } from './catalog';
 
 const QUOTED = /'(?:[^'\\]|\\.|'')*'|`(?:[^`]|``)*`/gs;
@@ -21,7 +21,7 @@ export async function partitioningOf(session: SqlSession, table: Table): Promise
   const names = (expression.match(QUOTED) ?? []).filter((token) => token.startsWith('`'));
   return {
     key: `${method} (${expression})`,
-    columns: names.map((name) => name.slice(1, -1).replaceAll('``', '`')),
+    columns: names.map((name) => unquoteIdentifier(name)),
     accepts: method.startsWith('RANGE')
       ? isBelow(parts, bounds.at(-1) ?? [])
       : isListed(parts, bounds.flat()),

@@ -1,5 +1,5 @@
 import type { SqlSession, Table } from '../../sql/load/driver';
-import { quoteLiteral } from '../sql';
+import { quoteLiteral, unquoteIdentifier } from '../sql';
 
 const NAME = '\\*|`(?:[^`]|``)*`';
 /** A line of SHOW GRANTS. Column privileges have their names in parentheses, and never include TRIGGER. */
@@ -36,12 +36,13 @@ export function grantsTrigger(lines: readonly string[], { schema, name }: Table)
   });
   const given = grants.filter(({ isRevoked }) => !isRevoked);
   const onDatabase = given.filter(
-    ({ database, table }) => database !== '*' && table === '*' && covers(unquote(database), schema),
+    ({ database, table }) => database !== '*' && table === '*' && covers(unquoteIdentifier(database), schema),
   );
   const isGlobal =
     given.some(({ database, hasTrigger }) => hasTrigger && database === '*') &&
     !grants.some(
-      ({ isRevoked, hasTrigger, database }) => isRevoked && hasTrigger && unquote(database) === schema,
+      ({ isRevoked, hasTrigger, database }) =>
+        isRevoked && hasTrigger && unquoteIdentifier(database) === schema,
     );
   // Of several patterns that match a database, the server applies only one.
   const isByDatabase =
@@ -51,13 +52,9 @@ export function grantsTrigger(lines: readonly string[], { schema, name }: Table)
     );
   const isByTable = given.some(
     ({ database, table, hasTrigger }) =>
-      hasTrigger && unquote(database) === schema && unquote(table) === name,
+      hasTrigger && unquoteIdentifier(database) === schema && unquoteIdentifier(table) === name,
   );
   return isGlobal || isByDatabase || isByTable;
-}
-
-function unquote(name: string): string {
-  return name.slice(1, -1).replaceAll('``', '`');
 }
 
 /** A grant on a database names it by a LIKE pattern. */
